@@ -14,6 +14,7 @@ _KERNELS = {
     "families": ("coincidences", "family_errors"),
     "gauss_sum": ("GaussGrid",),
     "gaussian": ("kernel_rows", "metropolis_step", "mix_kernel_rows", "rejection_draws", "whiten"),
+    "kalman": ("covariance_roots", "kalman_backward", "kalman_forward"),
     "linear": (
         "add_correlated",
         "add_gaussian_noise",
@@ -63,6 +64,9 @@ if TYPE_CHECKING:
     from smoothing_framework.numerics.gaussian import mix_kernel_rows as mix_kernel_rows
     from smoothing_framework.numerics.gaussian import rejection_draws as rejection_draws
     from smoothing_framework.numerics.gaussian import whiten as whiten
+    from smoothing_framework.numerics.kalman import covariance_roots as covariance_roots
+    from smoothing_framework.numerics.kalman import kalman_backward as kalman_backward
+    from smoothing_framework.numerics.kalman import kalman_forward as kalman_forward
     from smoothing_framework.numerics.linear import add_correlated as add_correlated
     from smoothing_framework.numerics.linear import add_gaussian_noise as add_gaussian_noise
     from smoothing_framework.numerics.linear import autoregress as autoregress

@@ -1,0 +1,125 @@
+"""A linear Gaussian model's matrices over a series, as the Kalman kernels take them."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeGuard
+
+import numpy as np
+
+from smoothing_framework import numerics
+from smoothing_framework.errors import ComponentError, IncompatibleError
+from smoothing_framework.interfaces.covariance import Covariance
+from smoothing_framework.interfaces.models.linear import LinearGaussianModel
+from smoothing_framework.numerics.arrays import Array
+
+_DERIVED = "transition_mean", "log_observation", "log_transition", "sample_transition"
+
+
+class Series:
+    """The data as (T + 1, p), and the times at which anything was seen."""
+
+    def __init__(self, values: Array) -> None:
+        self.y = np.ascontiguousarray(values.reshape(len(values), -1))
+        self.seen = ~np.isnan(self.y).all(axis=1)
+        self.times: list[int] = np.flatnonzero(self.seen).tolist()
+
+
+class System(NamedTuple):
+    """Each stack has a matrix for each time, or one for all. Moves start at t = 1."""
+
+    start: Array
+    start_cov: Array
+    moves: Array
+    move_covs: Array
+    sights: Array
+    sight_covs: Array
+
+    @staticmethod
+    def serves(model: object) -> TypeGuard[LinearGaussianModel]:
+        """Whether the model is the one that its matrices describe."""
+        base = LinearGaussianModel
+        return isinstance(model, base) and model.inherits(base, *_DERIVED)
+
+    @classmethod
+    def of(cls, model: LinearGaussianModel, series: Series) -> "System":
+        """Ask the model for its matrices, but not for those of a missing observation."""
+        start, noise = model.initial_gaussian()
+        (length, p), d = series.y.shape, start.size
+        steps = range(1, length)
+        moves = _stack("linear_transition", _each(model.linear_transition, steps), steps, (d, d))
+        move_covs = _stack("transition_cov", _each(model.transition_cov, steps), steps, (d, d))
+        pairs = [
+            (a if type(a) is float else _own(a), b if type(b) is float else _own(b))
+            for a, b in map(model.linear_observation, series.times)
+        ]
+        stacks = []
+        for k, shape in enumerate([(p, d), (p, p)]):
+            stack = _stack("linear_observation", [pair[k] for pair in pairs], series.times, shape)
+            if 1 < len(stack) < length:
+                stack = stack[np.maximum(series.seen.cumsum() - 1, 0)]
+            stacks.append(stack)
+        return cls(start, noise.matrix, moves, move_covs, *stacks)
+
+    def filter(self, series: Series, keep: bool) -> tuple[Array, ...]:
+        """What `numerics.kalman_forward` gives."""
+        found = numerics.kalman_forward(
+            self.start.reshape(-1),
+            _roots(np.array(self.start_cov, ndmin=3), "initial_moments", 0)[0],
+            self.moves,
+            _roots(self.move_covs, "transition_cov", 1),
+            self.sights,
+            _roots(self.sight_covs, "linear_observation", 0),
+            series.y,
+            keep,
+        )
+        if numerics.count_bad_densities(found[0]):
+            raise IncompatibleError(
+                f"The observation at t={np.argmin(found[0] < np.inf)} has no density: its "
+                "predicted covariance is singular, or overflows. Give the observations some noise."
+            )
+        return found
+
+
+def _each(method: Callable[[int], Any], times: Iterable[int]) -> list[Any]:
+    return [value if type(value) is float else _own(value) for value in map(method, times)]
+
+
+def _own(value: Any) -> Any:
+    """A copy of anything that the model could write into later."""
+    if type(value) is np.ndarray and value.base is None and not value.flags.writeable:
+        return value
+    return np.array(value)
+
+
+def _stack(method: str, values: list[Any], times: Any, shape: tuple[int, int]) -> Array:
+    if not values:
+        return np.zeros((1, *shape))
+    first = values[0]
+    if len(set(map(id, values))) == 1:
+        values = [first]
+    try:
+        stack = np.array(values, np.float64)
+    except (TypeError, ValueError):  # a number at one time may be a 1 x 1 matrix at another
+        if len(values) == 1:
+            raise ComponentError(f"{method} returned {first!r} at t={times[0]}.") from None
+        pairs = zip(values, times, strict=True)
+        return np.concatenate([_stack(method, [value], [t], shape) for value, t in pairs])
+    if stack.ndim == 1 and method == "linear_transition":
+        stack = stack[:, None, None] * np.eye(shape[0])
+    if (1, 1, *stack.shape[1:])[-2:] != shape or stack.ndim > 3:
+        raise ComponentError(
+            f"{method} returned shape {np.shape(first)} at t={times[0]}; expected {shape}."
+        )
+    if numerics.count_non_finite(stack.ravel()):
+        t = times[np.isfinite(stack).reshape(len(stack), -1).all(axis=1).argmin()]
+        raise ComponentError(f"{method} returned a value that is not finite at t={t}.")
+    return stack.reshape(-1, *shape)
+
+
+def _roots(covariances: Array, method: str, first_t: int) -> Array:
+    roots, bad = numerics.covariance_roots(covariances)
+    if bad >= 0:  # the slower way says what is wrong, and forgives more rounding
+        for k in range(bad, len(roots)):
+            roots[k] = Covariance.of(
+                covariances[k], f"The noise of {method} at t={first_t + k}"
+            ).root
+    return roots
