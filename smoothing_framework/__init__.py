@@ -42,6 +42,7 @@ from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.filters.proposal import Proposal
 from smoothing_framework.interfaces.filters.resampler import Resampler
+from smoothing_framework.interfaces.filters.solved import Filtering, Likelihood
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.gaussian import GaussianTransitionModel
 from smoothing_framework.interfaces.models.linear import (
@@ -84,6 +85,7 @@ __all__ = [
     "Covariance",
     "DegeneracyWarning",
     "FilterResult",
+    "Filtering",
     "FitResult",
     "Forecast",
     "ForwardFilter",
@@ -94,6 +96,7 @@ __all__ = [
     "ImpossibleObservationError",
     "IncompatibleError",
     "InputError",
+    "Likelihood",
     "LimitError",
     "LinearGaussianModel",
     "LinearObservationModel",

@@ -121,6 +121,13 @@ class Plan:
         return self.replicates * (self.pilot.work(n) + self.pilot.work(second_count(n)))
 
     @property
+    def precision(self) -> float:
+        """The tightest tolerance, in about the posterior sd of one term of the sum."""
+        problem = self.pilot.job.problem
+        variance = self.pilot.variance * problem.n_particles / (problem.n_observations or 1)
+        return float(1 / (np.sqrt(variance) / self._limits + 1e-300).max())
+
+    @property
     def standard_error(self) -> Any:
         """The predicted standard error of the result."""
         variance = self.pilot.errors(self.n_particles)[0]

@@ -28,7 +28,7 @@ from smoothing_framework.support.parallel import Executor
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.support.spelling import suggests_keywords
 
-_HOPELESS = 1e6  # budgets: no other method is expected to gain so much
+_HOPELESS = 1e6  # budgets: no other Monte Carlo method is expected to gain so much
 
 
 @suggests_keywords
@@ -113,9 +113,11 @@ def _cheapest(job: Job, settings: Settings, tolerance: Any, budget: float) -> Pl
         best = _plan(job, settings, tolerance, budget)
     except (IncompatibleError, ImpossibleObservationError) as error:
         best = error
-    if isinstance(best, Plan) and _sound(best) and best.seconds > _HOPELESS * budget:
-        return best
+    hopeless = isinstance(best, Plan) and _sound(best) and best.seconds > _HOPELESS * budget
+    precision = best.precision if isinstance(best, Plan) else 0.0
     for other in _others(job, settings, refused=isinstance(best, IncompatibleError)):
+        if hopeless and (other.problem.filter.precision or math.inf) > precision:
+            continue
         if isinstance(best, Plan) and _sound(best) and best.work <= pilot_work(other):
             continue
         found = choice.Attempt(other, (Exception,)).call(_plan, other, settings, tolerance, budget)

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 import attrs
 
 from smoothing_framework.engine import registry
-from smoothing_framework.engine.diagnostics import Lost, likelihood_limit
+from smoothing_framework.engine.diagnostics import Lost, likelihood_limit, strained
 from smoothing_framework.engine.results import FilterResult
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import Settings
@@ -40,7 +40,7 @@ def fast_converging(settings: Settings) -> list[Settings]:
         attrs.evolve(settings, filter=filter(), smoother=smoother())
         for filter in filters
         for smoother in smoothers
-        if "smoothed" in smoother.gives
+        if "smoothed" in smoother.gives and not (filter.default_smoother or smoother.default_filter)
     ]
 
 
@@ -103,11 +103,15 @@ class Choice(Generic[R]):
         else:
             yield first
         best, notes = self._outcome, []
+        passable = False
         if not isinstance(best, Exception) and (best.reliable or not settings.automatic):
-            self.result = best
-            return
+            self.result, passable = best, True
+            if not (settings.automatic and strained(best.lowest_ess, best.n_particles)):
+                return
         others: list[R] = []
         for method in fallbacks(settings, isinstance(best, IncompatibleError)):
+            if passable and not method.chosen_filter.precision:
+                continue
             # Any error is tolerated: this method may call the model where it was never meant to be.
             other = Attempt(job, (Exception,)).call(job.using, method)
             if isinstance(other, Job):
@@ -124,6 +128,8 @@ class Choice(Generic[R]):
                 return
             else:
                 others.append(found)
+        if passable:
+            return
         if isinstance(best, Lost):
             yield Attempt(job, (ImpossibleObservationError,))
             best = self._outcome

@@ -15,6 +15,7 @@ from typing import TypeAlias
 import numpy as np
 
 from smoothing_framework.errors import DegeneracyWarning
+from smoothing_framework.interfaces.filters.families import Families
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.numerics.arrays import Array
 
@@ -28,6 +29,7 @@ _FEWEST = 22.5  # the harmonic mean of the smoothing ESS; the squared error is a
 _ONE_PATH = 2.8
 _MOST_DRIFT = 0.01, 0.06  # on average, and at the worst census
 _DIP = 2.0  # a dip of the ESS that stays above this spoils only its own time
+_STRAINED = 0.017  # of N = 1000: the S&P 500 dips to 8-10, and the paper's models to 27 or more
 _LOST = 1.25  # times the limit of the log-likelihood's error
 _ADVICE = "Look for an outlier, or use more particles or a better proposal."
 _UNNAME = "With no filter or smoother named, the library looks for a method that suits the model."
@@ -88,10 +90,24 @@ def lasting_collapse(lowest_ess: Array, n_particles: int) -> Doubts:
 
 def examine(forward: ForwardPass, smoothing_ess: Array | None = None) -> Doubts:
     """What is wrong with a run, but for a collapse."""
-    n, length, doubts = forward.problem.n_particles, len(forward), {}
-    scale, families = min(n / _FEW, 1.0), forward.families()
+    n, doubts = forward.problem.n_particles, {}
+    scale = min(n / _FEW, 1.0)
     if misgivings := forward.problem.filter.misgivings():
         doubts["filter"] = " ".join(misgivings)
+    if not forward.solved:
+        doubts |= _of_families(forward.families(), n, len(forward))
+    if smoothing_ess is not None and (few := 1 / np.mean(1 / smoothing_ess)) < _FEWEST * scale:
+        doubts[STATES] = (
+            f"The smoothed states rest on about {few:.0f} of {n} particles, and on "
+            f"{smoothing_ess.min():.0f} at t={smoothing_ess.argmin()}."
+        )
+        if few < _ONE_PATH * scale:
+            doubts["paths"] = "The paths have all but collapsed onto one."
+    return doubts
+
+
+def _of_families(families: Families, n: int, length: int) -> dict[str, str]:
+    scale, doubts = min(n / _FEW, 1.0), {}
     if _likelihood_risk(families.variance, n, length) > 1:
         worst = max(families.censuses, key=lambda census: census.variance)
         doubts["likelihood"] = (
@@ -106,14 +122,12 @@ def examine(forward: ForwardPass, smoothing_ess: Array | None = None) -> Doubts:
             f"By t={worst.t} a few early particles decide where the rest are, as happens when the "
             "posterior has several modes or the state hardly moves."
         )
-    if smoothing_ess is not None and (few := 1 / np.mean(1 / smoothing_ess)) < _FEWEST * scale:
-        doubts[STATES] = (
-            f"The smoothed states rest on about {few:.0f} of {n} particles, and on "
-            f"{smoothing_ess.min():.0f} at t={smoothing_ess.argmin()}."
-        )
-        if few < _ONE_PATH * scale:
-            doubts["paths"] = "The paths have all but collapsed onto one."
     return doubts
+
+
+def strained(lowest_ess: Array, n_particles: int) -> bool:
+    """Whether the weights dip so far that a run, though passable, understates its own error."""
+    return bool(lowest_ess.min() < _STRAINED * min(n_particles, 2 * _FEW))
 
 
 def pool(each: Sequence[Doubts], log_likelihoods: Sequence[float], n: int, length: int) -> Doubts:

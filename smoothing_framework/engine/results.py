@@ -65,6 +65,11 @@ class FilterResult(ABC):
         """The effective sample size at each time, from 1 to N; with replicates, its mean."""
 
     @property
+    def lowest_ess(self) -> Array:
+        """At each time, the lower of the ESS and that of a look-ahead's weights."""
+        return self.ess
+
+    @property
     @abstractmethod
     def predicted(self) -> Marginals:
         """X_t given Y_0..Y_{t-1}; at t = 0, the initial law."""

@@ -28,8 +28,10 @@ class SinglePass(FilterResult):
         source: _Source = forward.weighted_particles
         if forward.problem.filter.provides("filtering_sets"):
             source = _FilteringPass(forward, seed)
-        self._filtered = WeightedMarginals(source)
-        self._predicted = WeightedMarginals(functools.partial(_predictions, forward, source, seed))
+        predictions = functools.partial(_predictions, forward, source, seed)
+        solved = forward.solved
+        self._filtered = solved.filtered if solved else WeightedMarginals(source)
+        self._predicted = solved.predicted if solved else WeightedMarginals(predictions)
 
     @functools.cached_property
     def doubts(self) -> diagnostics.Doubts:  # type: ignore[override]
@@ -53,7 +55,6 @@ class SinglePass(FilterResult):
 
     @property
     def lowest_ess(self) -> Array:
-        """At each time, the lower of the ESS and that of a look-ahead's weights."""
         lowest: Array = self.forward.records()[1:].min(axis=0)
         return lowest
 

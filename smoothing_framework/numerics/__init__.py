@@ -14,6 +14,16 @@ _KERNELS = {
     "families": ("coincidences", "family_errors"),
     "gauss_sum": ("GaussGrid",),
     "gaussian": ("kernel_rows", "metropolis_step", "mix_kernel_rows", "rejection_draws", "whiten"),
+    "grids.meshes": ("graded_mesh", "mesh_length", "mesh_nodes"),
+    "grids.resolution": ("cells_to_split", "needed_density", "resolved_rows"),
+    "grids.sums": (
+        "log_gauss_sums",
+        "log_matrix_sums",
+        "log_matrix_sweep",
+        "normalize_logs",
+        "row_moments",
+        "smoothed_logs",
+    ),
     "kalman": ("covariance_roots", "kalman_backward", "kalman_forward"),
     "linear": (
         "add_correlated",
@@ -64,6 +74,18 @@ if TYPE_CHECKING:
     from smoothing_framework.numerics.gaussian import mix_kernel_rows as mix_kernel_rows
     from smoothing_framework.numerics.gaussian import rejection_draws as rejection_draws
     from smoothing_framework.numerics.gaussian import whiten as whiten
+    from smoothing_framework.numerics.grids.meshes import graded_mesh as graded_mesh
+    from smoothing_framework.numerics.grids.meshes import mesh_length as mesh_length
+    from smoothing_framework.numerics.grids.meshes import mesh_nodes as mesh_nodes
+    from smoothing_framework.numerics.grids.resolution import cells_to_split as cells_to_split
+    from smoothing_framework.numerics.grids.resolution import needed_density as needed_density
+    from smoothing_framework.numerics.grids.resolution import resolved_rows as resolved_rows
+    from smoothing_framework.numerics.grids.sums import log_gauss_sums as log_gauss_sums
+    from smoothing_framework.numerics.grids.sums import log_matrix_sums as log_matrix_sums
+    from smoothing_framework.numerics.grids.sums import log_matrix_sweep as log_matrix_sweep
+    from smoothing_framework.numerics.grids.sums import normalize_logs as normalize_logs
+    from smoothing_framework.numerics.grids.sums import row_moments as row_moments
+    from smoothing_framework.numerics.grids.sums import smoothed_logs as smoothed_logs
     from smoothing_framework.numerics.kalman import covariance_roots as covariance_roots
     from smoothing_framework.numerics.kalman import kalman_backward as kalman_backward
     from smoothing_framework.numerics.kalman import kalman_forward as kalman_forward

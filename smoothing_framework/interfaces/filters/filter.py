@@ -8,6 +8,7 @@ import numpy as np
 
 from smoothing_framework.interfaces.component import Component, optional
 from smoothing_framework.interfaces.filters.particles import ParticleSet
+from smoothing_framework.interfaces.filters.solved import Filtering, Likelihood
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 
 
@@ -36,6 +37,9 @@ class ForwardFilter(Component):
     fallback_rank: ClassVar[float | None] = None
     """Its turn, lowest first, when no method was named and the default one fails. None: never."""
 
+    precision: ClassVar[float | None] = None
+    """For a filter with no Monte Carlo error to speak of: its error, in posterior sds."""
+
     def check(self, model: StateSpaceModel) -> None:
         """Raise `IncompatibleError` if it cannot filter this model."""
 
@@ -63,6 +67,32 @@ class ForwardFilter(Component):
         `.filtered` and `.predicted` then come from these.
         """
         raise self._absent("filtering_sets")
+
+    @optional
+    def solve_series(self, rng: np.random.Generator, model: StateSpaceModel) -> Filtering:
+        """The whole forward pass without particles, from a filter that `for_series` returned.
+
+        A result's likelihood and filtering laws then come from it, and only `misgivings` can put
+        them in doubt. `step` still serves the smoothers that want particles.
+        """
+        raise self._absent("solve_series")
+
+    @optional
+    def smooth_likelihood(
+        self,
+        rng: np.random.Generator,
+        model: StateSpaceModel,
+        observations: Sequence[Observation | None],
+        n: int,
+        near: Likelihood | None,
+        quick: bool,
+    ) -> Likelihood:
+        """A likelihood that `fit` and `score` can differentiate, with n particles if it has any.
+
+        `near` is one that it made for the same series and a similar model, to start from. A `quick`
+        one only guides a search, and may skip its checks.
+        """
+        raise self._absent("smooth_likelihood")
 
     @abstractmethod
     def initialize(

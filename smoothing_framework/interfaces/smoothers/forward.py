@@ -1,5 +1,6 @@
 """One run of a filter over a series."""
 
+import functools
 from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import chain
@@ -12,6 +13,7 @@ from smoothing_framework.errors import ComponentError
 from smoothing_framework.interfaces.filters.families import Families
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.filters.particles import ParticleSet
+from smoothing_framework.interfaces.filters.solved import Filtering
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import Observation
 from smoothing_framework.interfaces.models.observations import Observations
@@ -102,6 +104,19 @@ class ForwardPass:
         """The size of one particle."""
         return int(self.first.particles[0].nbytes)
 
+    @functools.cached_property
+    def solved(self) -> Filtering | None:
+        """What the filter's `solve_series` gives, if it has one."""
+        filter = self.problem.filter
+        if not filter.provides("solve_series"):
+            return None
+        found = filter.solve_series(np.random.default_rng(self._seed), self.problem.model)
+        if not (isinstance(found, Filtering) and np.shape(found.log_evidence) == (len(self),)):
+            raise ComponentError(
+                f"{filter.label}'s solve_series must return a Filtering of {len(self)} times."
+            )
+        return found
+
     def replay(self) -> Iterator[ParticleSet]:
         """The sets as the filter made them. Stored ones lose whatever a subclass adds."""
         return self._run()
@@ -123,6 +138,9 @@ class ForwardPass:
 
     def records(self) -> Array:
         """(3, T + 1): the log-evidence, the ESS and the selection ESS of each step."""
+        if self._table is None and self.solved:
+            self._table = np.full((3, len(self)), float(self.problem.n_particles))
+            self._table[0] = self.solved.log_evidence
         if self._table is None:
             if len(self._records) < len(self):
                 deque(self._run(), maxlen=0)

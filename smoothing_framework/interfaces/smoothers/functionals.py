@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import attrs
 import numpy as np
@@ -21,6 +21,9 @@ class AdditiveFunctional:
 
     `h` takes lag + 1 particle arrays, oldest first, and returns (n,) or (n, ...).
     """
+
+    is_state: ClassVar[bool] = False
+    """True of the default functional, which a smoother may take from its smoothed means."""
 
     h: Callable[..., ArrayLike]
     lag: int = fields.count(default=0, minimum=0)
@@ -109,6 +112,8 @@ def _state(t: int, x: Array) -> Array:
 
 class _SumOfStates(AdditiveFunctional):
     """The paper's I_T. States were checked when they were drawn."""
+
+    is_state = True
 
     def evaluate(self, t: int, states: Sequence[Array], weights: Array | None = None) -> Array:
         return np.asarray(states[0], np.float64)

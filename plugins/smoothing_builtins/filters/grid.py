@@ -1,0 +1,165 @@
+"""The grid filter: a point-mass filter (Bucy and Senne, 1971) that lays its own nodes."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+import smoothing_framework as sf
+from smoothing_builtins.filters.whole_series import WholeSeriesFilter
+from smoothing_builtins.grid.densities import Densities
+from smoothing_builtins.grid.laws import GridMarginals
+from smoothing_builtins.grid.layout import AIM, Layout, lay_out
+from smoothing_builtins.grid.passes import Solution
+from smoothing_builtins.grid.transitions import Transitions
+from smoothing_framework import Array
+
+
+@attrs.frozen(kw_only=True)
+class Grid(WholeSeriesFilter):
+    """Integrates over a scalar or a finite state, on nodes that follow the posterior.
+
+    It has no options: it refines its nodes until a finer set gives the same answer.
+    """
+
+    name: ClassVar[str] = "grid"
+    needs: ClassVar[str] = "a scalar state, log_initial, log_transition; the whole series"
+    variance_rates: ClassVar[tuple[float, float]] = (1.0, 2.0)
+    default_smoother: ClassVar[str | None] = "forward-backward"
+    fallback_rank: ClassVar[float | None] = 25.0
+    precision: ClassVar[float | None] = 2 * AIM
+
+    def check(self, model: sf.StateSpaceModel) -> None:
+        model.require("log_transition", needed_by=self.label)
+        if isinstance(model, sf.GaussianTransitionModel):
+            shape = model.initial_gaussian()[0].shape
+        else:
+            shape = sf.checked.sample_initial(model, np.random.default_rng(0), 2).shape[1:]
+        if math.prod(shape) > 1:
+            raise sf.IncompatibleError(
+                f"{self.label} needs a scalar state, and that of {model.label} has shape {shape}."
+            )
+        if not model.provides("log_initial") and len(Densities(model, []).starts) > 1:
+            model.require("log_initial", needed_by=self.label)
+
+    @np.errstate(all="ignore")  # nodes go where the model may overflow
+    def for_series(
+        self, model: sf.StateSpaceModel, observations: Sequence[sf.Observation | None]
+    ) -> "FittedGrid":
+        self.check(model)
+        return FittedGrid(self.label, lay_out(model, list(observations))[0])
+
+    @np.errstate(all="ignore")
+    def smooth_likelihood(
+        self,
+        rng: np.random.Generator,
+        model: sf.StateSpaceModel,
+        observations: Sequence[sf.Observation | None],
+        n: int,
+        near: sf.Likelihood | None,
+        quick: bool,
+    ) -> sf.Likelihood:
+        return _GridLikelihood(*lay_out(model, list(observations), not quick))
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class GridFiltering(sf.Filtering):
+    """With the solution, for the smoother to go on from."""
+
+    solution: Solution
+
+
+@attrs.frozen(eq=False, repr=False)
+class FittedGrid(sf.ForwardFilter):
+    """The grid filter of one model and series. Each run shifts the nodes at random."""
+
+    _label: str
+    layout: Layout
+
+    @property
+    def label(self) -> str:
+        return self._label
+
+    def misgivings(self) -> Sequence[str]:
+        return self.layout.misgivings
+
+    @np.errstate(all="ignore")
+    def solve_series(self, rng: np.random.Generator, model: sf.StateSpaceModel) -> GridFiltering:
+        solution = self.layout.solve(rng.random(len(self.layout.stretches)).tolist())
+        laws = self.layout.scouted or solution
+        evidence = laws.evidence
+        evidence[0] += solution.evidence.sum() - evidence.sum()
+        return GridFiltering(
+            log_evidence=evidence,
+            predicted=GridMarginals(laws, "predicted"),
+            filtered=GridMarginals(laws, "filtered"),
+            solution=solution,
+        )
+
+    def initialize(
+        self, rng: np.random.Generator, model: sf.StateSpaceModel, n: int, y: sf.Observation | None
+    ) -> sf.ParticleSet:
+        x, logs = self._particles(rng, 0, n)
+        with np.errstate(all="ignore"):
+            logs += self.layout.transitions.densities.log_initial(x.ravel())
+        if logs.max() == -np.inf:  # too few nodes, which matters only if `step` is called
+            logs[:] = 0.0
+        return sf.ParticleSet.weigh(0, x, logs, ancestors=None)
+
+    def step(
+        self,
+        rng: np.random.Generator,
+        model: sf.StateSpaceModel,
+        previous: sf.ParticleSet,
+        y: sf.Observation | None,
+    ) -> sf.ParticleSet:
+        """For a smoother that wants particles: n nodes, each with a parent drawn for it."""
+        t, n, kernel = previous.t + 1, len(previous.weights), sf.backward_kernel(model, previous)
+        if t == 1 and n < (needed := self.layout.most_nodes):
+            raise sf.LimitError(
+                f"{self.label} needs n_particles of at least {needed} here, to give a smoother a "
+                f"particle for each node. Or leave the smoother to {self.label}."
+            )
+        x, logs = self._particles(rng, t, n)
+        logs += kernel.log_predictive(x)
+        x[logs == -np.inf] = x[logs.argmax()]
+        return sf.ParticleSet.weigh(t, x, logs, ancestors=kernel.sample_exact(rng, x))
+
+    @np.errstate(all="ignore")
+    def _particles(self, rng: np.random.Generator, t: int, n: int) -> tuple[Array, Array]:
+        """n nodes, and their widths times the density of y_t. Finite states are repeated."""
+        densities = self.layout.transitions.densities
+        mesh = next(mesh for times, mesh in self.layout.stretches if t in times)
+        x, logs = mesh.nodes(n, rng.random())
+        which = np.arange(n) % len(x)
+        logs = (logs + densities.log_seen(t, x))[which] - np.log(np.bincount(which))[which]
+        return densities.own(x[which]), logs
+
+
+class _GridLikelihood(sf.Likelihood):
+    """On nodes that stay where they are, unless they lie round edges that may move."""
+
+    def __init__(self, layout: Layout, solution: Solution) -> None:
+        self._layout = layout
+        self._moving = any(mesh.rough for _, mesh in layout.stretches)
+        self.exact = layout.transitions.densities.finite
+        self.name = "finite forward pass" if self.exact else "grid"
+        self.terms, self.misgivings = solution.evidence, layout.misgivings
+        if self._moving or layout.error > AIM:
+            self.roughness = max(layout.error, 10 * AIM)
+
+    @np.errstate(all="ignore")
+    def at(self, model: sf.StateSpaceModel) -> Array:
+        layout, rows = self._layout, self._layout.transitions.densities.rows
+        transitions = Transitions.of(Densities(model, rows))
+        if self._moving:
+            layout, solution = lay_out(model, rows, verify=False)
+            if self._layout.fineness == 1:
+                return solution.evidence
+            layout = attrs.evolve(layout, fineness=self._layout.fineness)
+        elif len(starts := transitions.densities.starts) == 1 and not transitions.densities.finite:
+            layout = layout.from_start(starts)
+        return layout.solve(itertools.repeat(0.5), transitions).evidence

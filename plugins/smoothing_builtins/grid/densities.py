@@ -1,0 +1,100 @@
+"""A model with its data, as the grid calls it.
+
+Nodes can lie where no particle would go, so NaN there only means "not here". `audit` makes sure
+that it was not more than that.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+import smoothing_framework as sf
+from smoothing_framework import Array, checked, numerics
+
+_DERIVED = "sample_initial", "log_initial", "sample_transition", "log_transition"
+
+
+class Densities:
+    """Takes and gives (n,) states, though the model's own may be (n, 1)."""
+
+    def __init__(self, model: sf.StateSpaceModel, rows: list[sf.Observation | None]) -> None:
+        self.model, self.rows = model, rows
+        self.undefined: set[int] = set()
+        """The times at which a density was NaN somewhere."""
+        base = sf.GaussianTransitionModel
+        self.derived = isinstance(model, base) and model.inherits(base, *_DERIVED)
+        """Whether the samplers and the densities agree by construction."""
+        if isinstance(model, base) and self.derived:
+            mean, noise = model.initial_gaussian()
+            draws = mean + noise.root[0, 0] * np.linspace(-10, 10, 41).reshape(-1, *[1] * mean.ndim)
+        else:
+            draws = checked.sample_initial(model, np.random.default_rng(0), 64)
+        self.shape = draws.shape[1:]
+        self.starts = np.unique(draws)
+        """Where X_0 tends to be; a single state if it is known."""
+
+    @functools.cached_property
+    def finite(self) -> bool:
+        """Whether the states are whole numbers."""
+        x, rng = self.own(self.starts), np.random.default_rng(0)
+        if len(self.rows) > 1 and x.dtype.kind != "f":
+            x = checked.sample_transition(self.model, rng, 1, x)
+        return x.dtype.kind != "f"
+
+    def own(self, x: Array) -> Array:
+        """A copy of the states, in the model's shape."""
+        return x.reshape(-1, *self.shape).copy()
+
+    def log_initial(self, x: Array) -> Array:
+        """The log-density of X_0, or the log-probability."""
+        if len(self.starts) == 1 and not (self.model.provides("log_initial") and self.finite):
+            return np.where(x == self.starts[0], 0.0, -np.inf)
+        return self._logs("log_initial", 0, self.model.log_initial(self.own(x)), len(x))
+
+    def log_transition(self, t: int, x_prev: Array, x: Array) -> Array:
+        """For pairs of states."""
+        returned = self.model.log_transition(t, self.own(x_prev), self.own(x))
+        return self._logs("log_transition", t, returned, len(x))
+
+    def log_seen(self, t: int, x: Array) -> Array:
+        """The log-density of y_t; zero if it is missing."""
+        if (y := self.rows[t]) is None:
+            return np.zeros(len(x))
+        returned = self.model.log_observation(t, self.own(x), checked.own(y))
+        return self._logs("log_observation", t, returned, len(x))
+
+    def table(self, times: range, x: Array) -> Array:
+        """`log_seen` at each of these times."""
+        table, method = np.zeros((len(times), len(x))), self.model.log_observation
+        table[0], rows = self.log_seen(times[0], x), self.rows[times.start + 1 : times.stop]
+        if not rows:
+            return table
+        for t, y, states, row in zip(
+            times[1:], rows, self.copies(x, len(rows)), table[1:], strict=True
+        ):
+            if y is not None:
+                logs = method(t, states, y.copy() if type(y) is np.ndarray else y)
+                row[:] = logs if getattr(logs, "shape", 0) == x.shape else self.log_seen(t, x)
+        if numerics.count_bad_densities(table.ravel()):
+            bad = ~(table < np.inf)
+            self.undefined.update((times.start + np.flatnonzero(bad.any(axis=1))).tolist())
+            table[bad] = -np.inf
+        return table
+
+    def copies(self, x: Array, count: int) -> Array:
+        """`own`, so many times."""
+        return np.tile(x, count).reshape(count, -1, *self.shape)
+
+    def draws(self, rng: np.random.Generator, t: int, x_prev: Array) -> Array:
+        """An X_t from each state."""
+        return checked.sample_transition(self.model, rng, t, self.own(x_prev)).reshape(-1)
+
+    def _logs(self, method: str, t: int, returned: Any, n: int) -> Array:
+        values = np.asarray(checked.numbers(method, t, returned), np.float64)
+        if values.shape != (n,):
+            checked.log_densities(method, t, values, n)  # raises
+        if numerics.count_bad_densities(values):
+            self.undefined.add(t)
+            values[~(values < np.inf)] = -np.inf
+        return values

@@ -1,0 +1,179 @@
+"""The meshes of a whole series: deep enough for the smoothed law, and shown to be fine enough."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+
+import attrs
+import numpy as np
+
+import smoothing_framework as sf
+from smoothing_builtins.grid import finite
+from smoothing_builtins.grid.audit import audit
+from smoothing_builtins.grid.densities import Densities
+from smoothing_builtins.grid.mesh import Mesh, States
+from smoothing_builtins.grid.passes import Leg, Solution, Stretch
+from smoothing_builtins.grid.scouting import MOST_PAIRS, narrowed, scout
+from smoothing_builtins.grid.transitions import Transitions
+from smoothing_framework import Array
+
+AIM = 1e-7  # of the error in a mean, in sds; and in the log-likelihood of 100 steps
+_FAIR, _MANY_NODES = 1e-4, 256  # an error that will do, if so many nodes converge slowly
+_PASSABLE = 1e-3  # a larger error is reported
+_MOST_BLUR = 0.02  # sds, in all, of noise that blurred steps know by a sample alone
+_END_MASS = -25.0, -15.0  # the log of what an end node may hold when smoothed: usually; at an edge
+_USUAL_SURPRISE, _USUAL_GAIN = 15.0, 6.0  # in logs: what the usual depth and accuracy allow for
+_FADING = 0.85  # the share of a time's extra depth that the time before it gets
+_MOST_ROUNDS = 14
+
+
+@attrs.frozen(eq=False)
+class Layout:
+    """Where the nodes go, for one model and series."""
+
+    transitions: Transitions
+    stretches: list[Stretch]
+    fineness: float = 1.0
+    error: float = 0.0
+    """By how much a finer grid changed the answer, in the units of `AIM`."""
+    scouted: Solution | None = None
+    """The filtering laws, where some are too wide for the meshes to cover."""
+
+    @property
+    def misgivings(self) -> list[str]:
+        """Why it should not be trusted, if it should not."""
+        found = []
+        if self.error > _PASSABLE:
+            found.append(
+                "The grid could not reach its resolution: a finer one still moves the answer by "
+                f"{self.error:.2g} standard deviations. A transition density with a jump does this."
+            )
+        if self.scouted and not self.transitions.compiled and _blur(self.scouted) > _MOST_BLUR:
+            found.append(
+                "The early filtering laws are too wide for the grid's resolution, so .filtered and "
+                ".predicted are rough there. The smoothed results and the likelihood are not."
+            )
+        return found
+
+    def solve(self, shifts: Iterable[float], transitions: Transitions | None = None) -> Solution:
+        """The forward pass with a shift for each stretch; of another model, if that is given."""
+        counts = (one.mesh.count(self.fineness) for one in self.stretches)
+        stretches = zip(self.stretches, counts, shifts, strict=False)
+        return Solution.of(transitions or self.transitions, stretches)
+
+    @property
+    def most_nodes(self) -> int:
+        """At any one time."""
+        return max(one.mesh.count(self.fineness) for one in self.stretches)
+
+    def from_start(self, known: Array) -> "Layout":
+        """With another known X_0."""
+        first = Stretch(range(1), States(known.astype(float)))
+        return attrs.evolve(self, stretches=[first, *self.stretches[1:]])
+
+    def each_time(self) -> Iterator[Stretch]:
+        """The stretches, cut into single times."""
+        return (Stretch(range(t, t + 1), mesh) for times, mesh in self.stretches for t in times)
+
+
+def lay_out(
+    model: sf.StateSpaceModel, rows: list[sf.Observation | None], verify: bool = True
+) -> tuple[Layout, Solution]:
+    """The layout, and its solution with each node in the middle of its cell."""
+    transitions = Transitions.of(Densities(model, rows))
+    if transitions.densities.finite:
+        solution = finite.solve(transitions)
+        return Layout(transitions, _stretches(solution.legs)), solution
+    layout, solution = _deep_enough(transitions)
+    if verify:
+        audit(layout.scouted or solution)
+        return _fine_enough(layout, solution)
+    return layout, solution
+
+
+def _blur(scouted: Solution) -> float:
+    sds = np.sqrt(scouted.moments(smoothed=False)[1])
+    blurred = [leg for leg in scouted.legs if leg.mesh.blurred]
+    spreads = (scouted.transitions.shape(leg.times.stop, leg.nodes.x).spreads for leg in blurred)
+    return sum(float(s.mean() / sds[leg.times[0]]) for s, leg in zip(spreads, blurred, strict=True))
+
+
+def _stretches(legs: list[Leg]) -> list[Stretch]:
+    groups = ([*group] for _, group in itertools.groupby(legs, lambda leg: leg.mesh))
+    return [Stretch(range(g[0].times.start, g[-1].times.stop), g[0].mesh) for g in groups]
+
+
+def _deep_enough(transitions: Transitions) -> tuple[Layout, Solution]:
+    """Later data can pull a state far into its filtering law's tail; scout again until it fits."""
+    extra = np.zeros(len(transitions.densities.rows))
+    for _ in range(_MOST_ROUNDS):
+        solution = scouted = scout(transitions, extra)
+        wanted = _for_surprises(scouted)
+        if (wanted <= extra + _USUAL_GAIN).all():
+            layout = Layout(transitions, _stretches(scouted.legs))
+            if any(leg.mesh.blurred for leg in scouted.legs):
+                layout = Layout(transitions, _stretches(narrowed(scouted, extra)), scouted=scouted)
+                solution = layout.solve(itertools.repeat(0.5))
+            wanted = _for_smoothing(solution, extra)
+            if not wanted.any():
+                return layout, solution
+        for t in range(np.flatnonzero(wanted)[-1], 0, -1):
+            wanted[t - 1] = max(wanted[t - 1], _FADING * wanted[t] - 1)
+        extra = np.maximum(extra, wanted)
+    raise sf.LimitError(
+        f"The grid cannot reach the smoothed law at t={extra.argmax()}, which lies too far in the "
+        "tail of the filter's. Look for an outlier, or name another filter, or none."
+    )
+
+
+def _for_surprises(solution: Solution) -> Array:
+    """An observation can raise the weight of a path by no more than its surprise."""
+    tops = [(leg.table - leg.nodes.log_widths).max(axis=1) for leg in solution.legs]
+    surprises = np.concatenate(tops) - solution.evidence
+    return np.append(np.maximum(surprises[1:] - _USUAL_SURPRISE, 0.0), 0.0)
+
+
+def _for_smoothing(solution: Solution, extra: Array) -> Array:
+    """More depth where the smoothed law reaches an end, or the sparse part of a graded mesh."""
+    wanted = np.zeros(len(extra))
+    for leg, logs in zip(solution.legs, solution.smoothed, strict=True):
+        if isinstance(leg.mesh, Mesh):
+            times = slice(leg.times.start, leg.times.stop)
+            short = np.maximum(logs[:, 0], logs[:, -1]) > _END_MASS[leg.mesh.rough]
+            if short.any() or not leg.mesh.even:
+                gains = np.where(logs > _END_MASS[1], logs - leg.filtered, 0.0).max(axis=1)
+                sparse = (gains > extra[times] + _USUAL_GAIN) & (not leg.mesh.even)
+                deeper = 2 * np.maximum(gains, extra[times]) + _USUAL_GAIN
+                wanted[times] = np.where(short, deeper, 1.2 * gains * sparse)
+    return wanted
+
+
+def _fine_enough(layout: Layout, solution: Solution) -> tuple[Layout, Solution]:
+    """Compare with a finer grid, and take that one until the two agree."""
+    before, error = _summary(layout, solution), math.inf
+    for k in itertools.count():
+        finer = attrs.evolve(layout, fineness=layout.fineness * (1.5 if k else 1.3))
+        other = finer.solve(itertools.repeat(0.5))
+        after, nodes = _summary(finer, other), finer.most_nodes
+        last, error = error, _difference(before, after)
+        if error < AIM:
+            break
+        pairs = 0 if layout.transitions.compiled else sum(leg.pairs for leg in other.legs)
+        spent = nodes > layout.transitions.most_nodes or 1.5**2 * pairs > MOST_PAIRS
+        layout, solution, before = finer, other, after
+        if spent or (last / 10 < error < _FAIR and nodes > _MANY_NODES):
+            break
+    return attrs.evolve(layout, error=error), solution
+
+
+def _summary(layout: Layout, solution: Solution) -> tuple[Array, Array, float]:
+    filtered = (layout.scouted or solution).moments(smoothed=False)
+    means, variances = np.hstack([filtered, solution.moments(smoothed=True)])
+    return means, np.sqrt(variances), float(solution.evidence.sum())
+
+
+def _difference(one: tuple[Array, Array, float], other: tuple[Array, Array, float]) -> float:
+    means, sds = other[:2]
+    moves = np.abs(one[0] - means) / (sds + 1e-8 * np.abs(means) + 1e-300)
+    change = abs(one[2] - other[2]) / max(math.sqrt(len(means) / 200), 1.0)
+    return float(np.nan_to_num(max(moves.max(), change), nan=np.inf))

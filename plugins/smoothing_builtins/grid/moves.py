@@ -1,0 +1,81 @@
+"""The transition density between two sets of nodes."""
+
+import math
+from abc import ABC, abstractmethod
+
+import attrs
+import numpy as np
+
+from smoothing_builtins.grid.densities import Densities
+from smoothing_framework import Array, numerics
+
+_WORTH_A_MATRIX, _LARGEST_MATRIX = 3, 600  # the fewest repeats of a Gaussian move; the most nodes
+
+
+class Move(ABC):
+    """From sources at t - 1 to targets at t."""
+
+    @abstractmethod
+    def matrix(self) -> Array:
+        """The log-densities: (targets, sources)."""
+
+    def carry(self, logs: Array, back: bool) -> Array:
+        """The log-density that log-weights of the sources give each target, or the reverse."""
+        return numerics.log_matrix_sums(self._oriented(back), logs)
+
+    def sweep(self, logs: Array, table: Array, back: bool) -> tuple[Array, Array]:
+        """Carry, add a row of the table and normalise, for each row; also give the log-sums."""
+        if self._by_matrix(*table.shape):
+            return numerics.log_matrix_sweep(self._oriented(back), logs, table)
+        rows, totals = table.copy(), np.empty(len(table))
+        for k, row in enumerate(rows):
+            row += self.carry(logs, back)
+            totals[k], logs = numerics.normalize_logs(row[None])[0], row
+        return rows, totals
+
+    def _by_matrix(self, count: int, n: int) -> bool:
+        return count > 1
+
+    def _oriented(self, back: bool) -> Array:
+        return np.ascontiguousarray(self.matrix().T) if back else self.matrix()
+
+
+def _finite(means: Array) -> Array:
+    return np.asarray(np.fmax(np.fmin(means, 1e300), -1e300))
+
+
+@attrs.frozen(eq=False)
+class GaussianMove(Move):
+    """A source whose mean is not finite leads nowhere."""
+
+    means: Array = attrs.field(converter=_finite)
+    targets: Array
+    sd: float
+
+    def matrix(self) -> Array:
+        z = (self.targets[:, None] - self.means) / self.sd
+        return np.asarray(-0.5 * z * z - math.log(self.sd * math.sqrt(2 * math.pi)))
+
+    def carry(self, logs: Array, back: bool) -> Array:
+        sources, targets = (self.targets, self.means) if back else (self.means, self.targets)
+        return numerics.log_gauss_sums(sources, logs, targets, self.sd)
+
+    def _by_matrix(self, count: int, n: int) -> bool:
+        return count >= _WORTH_A_MATRIX + n // 50 and n <= _LARGEST_MATRIX
+
+
+@attrs.define(eq=False)
+class GeneralMove(Move):
+    """It asks the model each time, unless it was given its matrix to keep."""
+
+    densities: Densities
+    t: int
+    sources: Array
+    targets: Array
+    kept: Array | None = None
+
+    def matrix(self) -> Array:
+        if self.kept is not None:
+            return self.kept
+        pairs = np.tile(self.sources, len(self.targets)), self.targets.repeat(len(self.sources))
+        return self.densities.log_transition(self.t, *pairs).reshape(len(self.targets), -1)

@@ -1,0 +1,173 @@
+"""The forward and the backward recursion on given nodes."""
+
+import bisect
+import functools
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+import smoothing_framework as sf
+from smoothing_builtins.grid.mesh import Mesh, Nodes, States
+from smoothing_builtins.grid.moves import Move
+from smoothing_builtins.grid.transitions import Transitions
+from smoothing_framework import Array, numerics
+
+_BLUR = 1.1  # cells: Gaussians this wide add up to a flat function, to 1e-10
+
+
+class Stretch(NamedTuple):
+    """Times that share a mesh."""
+
+    times: range
+    mesh: Mesh | States
+
+
+@attrs.define(eq=False)
+class Leg:
+    """A stretch with its nodes. Each array has a row for each time, and holds logs."""
+
+    times: range
+    mesh: Mesh | States
+    nodes: Nodes
+    repeats: list[tuple[range, Move]]
+    """The moves to each time after the first."""
+    table: Array
+    """The density of y_t times the node's width."""
+    filtered: Array
+    evidence: Array
+    ahead: Array | None = None
+    """The table times the density of all later data, up to a factor."""
+
+    def smoothed(self) -> Array:
+        """The normalised weights given all the data."""
+        assert self.ahead is not None
+        return numerics.smoothed_logs(self.filtered, self.ahead, self.table)
+
+    @property
+    def pairs(self) -> int:
+        """About how many pairs of states its moves have."""
+        return (1 + len(self.repeats)) * len(self.nodes.x) ** 2
+
+    def cut(self, count: int) -> "Leg":
+        """Its first times."""
+        times = self.times[:count]
+        repeats = [
+            (some[: times.stop - some.start], move)
+            for some, move in self.repeats
+            if some.start < times.stop
+        ]
+        arrays = self.table[:count], self.filtered[:count], self.evidence[:count]
+        return Leg(times, self.mesh, self.nodes, repeats, *arrays)
+
+
+@attrs.define(eq=False, slots=False)
+class Solution:
+    """Legs from t = 0 on. Between the nodes, the laws follow from one step of either recursion."""
+
+    transitions: Transitions
+    legs: list[Leg] = attrs.Factory(list)
+
+    @classmethod
+    def of(
+        cls, transitions: Transitions, stretches: Iterable[tuple[Stretch, int, float]]
+    ) -> "Solution":
+        """The forward pass on stretches, each with its number of nodes and their shift."""
+        solution = cls(transitions)
+        for (times, mesh), count, shift in stretches:
+            solution.add(solution.next_leg(times, mesh, mesh.nodes(count, shift)))
+        return solution
+
+    def next_leg(self, times: range, mesh: Mesh | States, nodes: Nodes) -> Leg:
+        """The forward pass from the end of the last leg."""
+        table = self.transitions.densities.table(times, nodes.x)
+        table += nodes.log_widths
+        filtered, evidence = np.empty(table.shape), np.empty(len(table))
+        filtered[0] = table[0] + self.log_predicted(times.start, nodes.x)
+        evidence[:1] = numerics.normalize_logs(filtered[:1])
+        repeats = self.transitions.repeats(times[1:], nodes.x) if len(times) > 1 else []
+        for some, move in repeats:
+            a, b = some.start - times.start, some.stop - times.start
+            filtered[a:b], evidence[a:b] = move.sweep(filtered[a - 1], table[a:b], False)
+        return Leg(times, mesh, nodes, repeats, table, filtered, evidence)
+
+    def add(self, leg: Leg) -> None:
+        """Append a leg, or raise if it has an observation that no node explains."""
+        if numerics.count_non_finite(leg.evidence):
+            raise impossible(leg.times[np.isfinite(leg.evidence).argmin()])
+        self.legs.append(leg)
+
+    def look_back(self, leg: Leg) -> None:
+        """The backward pass over a leg, once the later ones have had theirs."""
+        ahead, first = np.empty(leg.table.shape), leg.times.start
+        ahead[-1] = leg.table[-1] + self.log_ahead(leg.times[-1], leg.nodes.x)
+        numerics.normalize_logs(ahead[-1:])
+        for some, move in reversed(leg.repeats):
+            a, b = some.start - first - 1, some.stop - first - 1
+            ahead[a:b] = move.sweep(ahead[b], leg.table[a:b][::-1].copy(), True)[0][::-1]
+        leg.ahead = ahead
+
+    @functools.cached_property
+    def smoothed(self) -> list[Array]:
+        """The normalised log-weights of each leg, given all the data."""
+        for leg in reversed(self.legs):
+            self.look_back(leg)
+        return [leg.smoothed() for leg in self.legs]
+
+    @property
+    def evidence(self) -> Array:
+        """(T + 1,): log p(y_t | the past)."""
+        return np.concatenate([leg.evidence for leg in self.legs])
+
+    def moments(self, smoothed: bool) -> Array:
+        """(2, T + 1): the means and the variances, filtered or smoothed."""
+        laws = self.smoothed if smoothed else [leg.filtered for leg in self.legs]
+        pairs = zip(laws, self.legs, strict=True)
+        return np.hstack(
+            [numerics.row_moments(logs, leg.nodes.x.astype(float)) for logs, leg in pairs]
+        )
+
+    def each_smoothed(self) -> Iterator[Array]:
+        """The smoothed log-weights at each time."""
+        return (row for logs in self.smoothed for row in logs)
+
+    def at(self, t: int) -> tuple[Leg, int]:
+        """The leg of a time, and its row there."""
+        leg = self.legs[bisect.bisect(self.legs, t, key=lambda leg: leg.times.start) - 1]
+        return leg, t - leg.times.start
+
+    def log_predicted(self, t: int, x: Array) -> Array:
+        """log p(X_t = x | y_0..y_{t-1})."""
+        if not t:
+            return self.transitions.densities.log_initial(x)
+        leg, k = self.at(t - 1)
+        if leg.mesh.blurred:
+            return self._blurred(t, leg.nodes.x, leg.filtered[k], x)
+        return self.transitions.move(t, leg.nodes.x, x).carry(leg.filtered[k], False)
+
+    def log_ahead(self, t: int, x: Array) -> Array:
+        """log p(y_{t+1}..y_T | X_t = x), up to a constant."""
+        if t + 1 == len(self.transitions.densities.rows):
+            return np.zeros(len(x))
+        leg, k = self.at(t + 1)
+        assert leg.ahead is not None
+        return self.transitions.move(t + 1, x, leg.nodes.x).carry(leg.ahead[k], True)
+
+    def _blurred(self, t: int, sources: Array, logs: Array, x: Array) -> Array:
+        """Each source spreads over its whole cell, from weights that are sharpened to make up."""
+        centres, spreads, *_ = self.transitions.shape(t, sources, careful=True)
+        sds = np.maximum(spreads, _BLUR * np.abs(np.gradient(centres)))
+        slopes = np.gradient(logs)
+        excess = 0.5 * _BLUR**2 * (1 - (spreads / sds) ** 2) * (np.gradient(slopes) + slopes**2)
+        logs = logs - np.clip(np.nan_to_num(excess), -0.1, 0.1)
+        matrix = -0.5 * ((x[:, None] - centres) / sds) ** 2 - np.log(sds * np.sqrt(2 * np.pi))
+        return numerics.log_matrix_sums(np.fmax(matrix, -np.inf), logs)
+
+
+def impossible(t: int) -> sf.ImpossibleObservationError:
+    """The error for an observation that has no density anywhere."""
+    return sf.ImpossibleObservationError(
+        f"The grid found no state that can explain the observation at t={t}. Check the value and "
+        "the model's support, or mark it missing with NaN."
+    )

@@ -1,0 +1,185 @@
+"""A model's transitions: the moves that they make, and how fine a mesh they need."""
+
+import functools
+import itertools
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple, cast
+
+import attrs
+import numpy as np
+
+import smoothing_framework as sf
+from smoothing_builtins.grid.densities import Densities
+from smoothing_builtins.grid.moves import GaussianMove, GeneralMove, Move
+from smoothing_framework import Array, checked
+
+_SOURCES, _DRAWS = 24, 16  # with which a transition that is not Gaussian is measured
+_AT_AN_EDGE = 4.0  # the second difference of a log-density that ends within one spread
+
+
+class Shape(NamedTuple):
+    """Of the transition from each of some sorted states."""
+
+    centres: Array
+    spreads: Array
+    leaving: Array
+    """The curvature of the log-density in the state that is left."""
+    arriving: Array
+    """And in the state that is reached."""
+
+
+@attrs.define(eq=False, slots=False)
+class Transitions(ABC):
+    """`t` is always the time that a transition leads to."""
+
+    densities: Densities
+
+    compiled = False
+    """Whether a step's cost is linear in the nodes. If not, it calls the density on all pairs."""
+    most_nodes = 2000
+
+    @staticmethod
+    def of(densities: Densities) -> "Transitions":
+        """The quickest kind that the model allows."""
+        model, linear = densities.model, sf.LinearTransitionModel
+        if not (isinstance(model, sf.GaussianTransitionModel) and sf.GaussianKernel.serves(model)):
+            return _General(densities)
+        is_linear = isinstance(model, linear) and model.inherits(linear, "transition_mean")
+        return _Linear(densities) if is_linear else _Gaussian(densities)
+
+    @abstractmethod
+    def move(self, t: int, sources: Array, targets: Array) -> Move:
+        """One move."""
+
+    @abstractmethod
+    def repeats(self, times: range, x: Array) -> list[tuple[range, Move]]:
+        """The moves from these nodes to themselves, each with the times that share it."""
+
+    @abstractmethod
+    def shape(self, t: int, x: Array, careful: bool = False) -> Shape:
+        """Exact for a Gaussian transition, and otherwise from a few draws, or many."""
+
+    def curves(self, t: int, x: Array) -> list[Array]:
+        """Functions of the state that is left, whose bends and jumps a mesh must follow."""
+        return []
+
+
+class _Gaussian(Transitions):
+    compiled, most_nodes = True, 8000
+
+    @functools.cached_property
+    def sds(self) -> Array:
+        model = cast(sf.GaussianTransitionModel, self.densities.model)
+        variances = _scalars(model.transition_cov, len(self.densities.rows))
+        for t in np.flatnonzero(~((variances > 0) & (variances < np.inf)))[:1].tolist():
+            model.check_transition_density(range(t, t + 1), "grid")  # raises
+        return np.sqrt(variances)
+
+    def means(self, t: int, x: Array) -> Array:
+        model, own = cast(sf.GaussianTransitionModel, self.densities.model), self.densities.own(x)
+        means = checked.numbers("transition_mean", t, model.transition_mean(t, own))
+        if means.shape != own.shape:
+            checked.states("transition_mean", t, means, own.shape)  # raises
+        if sf.numerics.count_non_finite(means := np.asarray(means, np.float64).reshape(-1)):
+            self.densities.undefined.add(t)
+        return means
+
+    def move(self, t: int, sources: Array, targets: Array) -> Move:
+        return GaussianMove(self.means(t, sources), targets, self.sds[t])
+
+    def repeats(self, times: range, x: Array) -> list[tuple[range, Move]]:
+        same = self._same_means(times, x) & (np.diff(self.sds[times.start : times.stop]) == 0)
+        ends = [times.start, *(times.start + 1 + np.flatnonzero(~same)).tolist(), times.stop]
+        return [(range(a, b), self.move(a, x, x)) for a, b in itertools.pairwise(ends)]
+
+    def _same_means(self, times: range, x: Array) -> Array:
+        method = cast(sf.GaussianTransitionModel, self.densities.model).transition_mean
+        table = self.densities.copies(x, len(times))
+        for t, row in zip(times, table, strict=True):
+            row[:] = method(t, row)
+        table = table.reshape(len(times), -1).view(np.int64)  # so that NaN equals NaN
+        return np.asarray((table[1:] == table[:-1]).all(axis=1))
+
+    def shape(self, t: int, x: Array, careful: bool = False) -> Shape:
+        means, sd, slopes = self.means(t, x), self.sds[t], np.zeros(len(x) + 1)
+        slopes[1:-1] = np.fmax(np.abs((means[1:] - means[:-1]) / (x[1:] - x[:-1])), 0.0)
+        leaving = (np.maximum(slopes[1:], slopes[:-1]) / sd) ** 2
+        return Shape(means, np.full(len(x), sd), leaving, np.full(len(x), sd**-2))
+
+    def curves(self, t: int, x: Array) -> list[Array]:
+        return [self.means(t, x) / self.sds[t]]
+
+
+class _Linear(_Gaussian):
+    @functools.cached_property
+    def slopes(self) -> Array:
+        model = cast(sf.LinearTransitionModel, self.densities.model)
+        slopes = _scalars(model.linear_transition, len(self.densities.rows))
+        self.densities.undefined.update(np.flatnonzero(~np.isfinite(slopes)).tolist())
+        return slopes
+
+    def means(self, t: int, x: Array) -> Array:
+        return np.asarray(self.slopes[t] * x)
+
+    def _same_means(self, times: range, x: Array) -> Array:
+        return np.asarray(np.diff(self.slopes[times.start : times.stop]) == 0)
+
+    def curves(self, t: int, x: Array) -> list[Array]:
+        return []
+
+
+def _scalars(method: Any, length: int) -> Array:
+    """What a method gives at each time, with 1 at t = 0."""
+    values = [
+        v if type(v) is float else np.asarray(v).item() for v in map(method, range(1, length))
+    ]
+    return np.array([1.0, *values])
+
+
+class _General(Transitions):
+    def move(self, t: int, sources: Array, targets: Array) -> Move:
+        return GeneralMove(self.densities, t, sources, targets)
+
+    def repeats(self, times: range, x: Array) -> list[tuple[range, Move]]:
+        """Two moves count as one if they agree on a few pairs for each node; on all, if finite."""
+        n, own = len(x), np.arange(len(x))
+        offsets = own if n <= _SOURCES or x.dtype.kind != "f" else np.array([0, 1, -3, n // 3])
+        pairs = np.tile(x, len(offsets)), x[(offsets[:, None] + own).ravel() % n]
+        found: list[tuple[range, Move]] = []
+
+        def sample(t: int) -> bytes:
+            return self.densities.log_transition(t, *pairs).tobytes()
+
+        for _, group in itertools.groupby(times, sample):
+            first, *rest = group
+            move = GeneralMove(self.densities, first, x, x)
+            move.kept = move.matrix() if len(rest) > n // _SOURCES else None
+            found.append((range(first, first + 1 + len(rest)), move))
+        return found
+
+    def shape(self, t: int, x: Array, careful: bool = False) -> Shape:
+        count = _DRAWS * (32 if careful else 1)
+        chosen = np.unique(np.linspace(0, len(x) - 1, _SOURCES).astype(int))
+        sources = x[chosen].repeat(count)
+        returned = self.densities.model.sample_transition(
+            np.random.default_rng(0), t, self.densities.own(sources)
+        )
+        draws = np.sort(checked.numbers("sample_transition", t, returned).reshape(-1, count))
+        spreads = 0.75 * (draws[:, -count // 4 - 1] - draws[:, count // 4])
+        usable = (spreads > 0) & (spreads < np.inf)
+        if not usable.any():
+            checked.states("sample_transition", t, draws, draws.shape)
+            raise sf.IncompatibleError(
+                f"grid needs a transition with a density, and at t={t} sample_transition gives one "
+                "value again and again. A finite state must be an array of integers."
+            )
+        steps, targets = spreads.repeat(count), draws.ravel()
+        logs = self.densities.log_transition(
+            t,
+            np.concatenate([sources, sources - steps, sources + steps, sources, sources]),
+            np.concatenate([targets, targets, targets, targets - steps, targets + steps]),
+        ).reshape(5, -1, count)
+        bends = np.abs(logs[1::2] + logs[2::2] - 2 * logs[0])
+        bends = np.sort(np.where(np.isfinite(bends), bends, _AT_AN_EDGE))[..., -count // 4]
+        measured = draws[:, count // 2], spreads, *(np.maximum(bends, [[0.0], [1.0]]) / spreads**2)
+        return Shape(*(np.interp(x, x[chosen][usable], one[usable]) for one in measured))

@@ -1,0 +1,1 @@
+"""Kernels for quadrature on a line."""

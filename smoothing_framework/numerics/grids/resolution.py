@@ -1,0 +1,133 @@
+"""How close together nodes must be, judged from a law's values at sorted points.
+
+Where the log of an integrand has curvature c, the trapezoid rule with spacing h has a relative
+error of about exp(-2 pi^2 / (c h^2)). Where the law has little mass, a larger error will do.
+
+`logs` is the normalised log-density. Each row of `curves` is a function whose bends count, such as
+the log-density of the observation. `stiffness` is the curvature that the transitions add, and
+`extra` says how much deeper into the tails than usual the law matters, in logs.
+"""
+
+import math
+
+import numpy as np
+
+from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.numerics.compiler import compiled, inlined
+
+_ACCURACY = 18.0  # minus the log of the error of one step that is aimed at
+_IGNORED = 21.0  # minus the log of the mass that an unresolved edge, kink or mode may hold
+_LAST_SPLIT = 7.0  # the most that one split can take from that log, with room to spare
+_STEEP = 6.0  # a larger change of log-density across a cell may hide an edge
+_SPIKE = 4.0  # a bend this many times those two points away is a kink or a jump, or looks like one
+
+
+@inlined
+def _bend(x: Array, values: Array, i: int) -> float:
+    """The size of the second derivative at x[i], less what rounding can explain; 0 at an edge."""
+    if not (0 < i < x.size - 1 and math.isfinite(values[i - 1] + values[i] + values[i + 1])):
+        return 0.0
+    left, right = x[i] - x[i - 1], x[i + 1] - x[i]
+    before, after = (values[i] - values[i - 1]) / left, (values[i + 1] - values[i]) / right
+    noise = 1e-14 * (1 + abs(values[i]) + abs(x[i] * before)) * (1 / left + 1 / right)
+    return float(2 * max(abs(after - before) - noise, 0.0) / (left + right))
+
+
+@inlined
+def _need(bend: float, stiffness: float, log_density: float, span: float, extra: float) -> float:
+    """Nodes per unit, at a point of a feature that is at most `span` wide."""
+    width = min(2.5 / math.sqrt(bend), span)
+    exponent = _ACCURACY + min(extra + log_density + math.log(width), 0.0)
+    return math.sqrt(max(exponent, 0.0) * (bend + stiffness) / (2 * math.pi**2))
+
+
+@compiled
+def _fault(x: Array, logs: Array, curves: Array, i: int) -> float:
+    """The log of the error that an edge, a jump or a kink beside x[i] could cause."""
+    worst = -np.inf
+    for j in (i - 1, i + 1):
+        if 0 <= j < x.size and logs[j] == -np.inf:
+            worst = max(worst, logs[i] + math.log(abs(x[j] - x[i])))
+    for curve in curves:
+        bend = _bend(x, curve, i)
+        if 2 < i < x.size - 3 and bend > _SPIKE * max(
+            _bend(x, curve, i - 2), _bend(x, curve, i + 2)
+        ):
+            left, right = x[i] - x[i - 1], x[i + 1] - x[i]
+            size = min(bend * left * right, 1.0) * max(left, right)
+            if bend * left * right > 1e-9:
+                worst = max(worst, logs[i] + math.log(size))
+    return worst
+
+
+@compiled
+def cells_to_split(x: Array, logs: Array, curves: Array, extra: float) -> Array:
+    """Which of the cells between the points may hide something that matters."""
+    split, floor, top = np.zeros(x.size - 1, np.bool_), -_IGNORED - extra, logs.max()
+    for i in range(x.size):
+        if logs[i] == -np.inf:
+            continue
+        bend, leeway = (
+            0.0,
+            max((top - logs[i]) / (2 * _IGNORED), 1.0),
+        )  # far out, an outline will do
+        for curve in curves:
+            bend += _bend(x, curve, i)
+        peak = 0 < i < x.size - 1 and logs[i] >= max(logs[i - 1], logs[i + 1])
+        leeway = 1.0 if peak else leeway
+        summit, faulty = _bend(x, logs, i) * peak, _fault(x, logs, curves, i) > floor
+        for cell in range(max(i - 1, 0), min(i + 1, split.size)):
+            width = x[cell + 1] - x[cell]
+            if width > 2e-14 * abs(x[i]) + 1e-290:
+                steep = abs(logs[cell + 1] - logs[cell]) > _STEEP * leeway
+                unclear = steep or faulty or max(bend, summit) * width**2 > leeway
+                hidden = summit * width**2 if summit * width**2 > 1 else 0.0
+                if unclear and logs[i] + math.log(width) + hidden > floor:
+                    split[cell] = True
+    return split
+
+
+@compiled
+def needed_density(
+    x: Array, logs: Array, curves: Array, stiffness: Array, extra: float
+) -> tuple[Array, bool]:
+    """The nodes per unit that each point needs, and whether the law has an edge, jump or kink."""
+    need, mode, rough = np.zeros(x.size), int(logs.argmax()), False
+    for i in range(1, x.size - 1):
+        if logs[i] > -np.inf:
+            bend = 0.0
+            for curve in curves:
+                bend += _bend(x, curve, i)
+            span = abs(x[i] - x[mode]) + math.exp(-logs[mode])
+            need[i] = _need(bend, stiffness[i], logs[i], span, extra)
+            if _fault(x, logs, curves, i) > -_IGNORED - _LAST_SPLIT - extra:
+                need[i], rough = max(need[i], 2 / (x[i + 1] - x[i - 1])), True
+    return need, rough
+
+
+@compiled
+def resolved_rows(
+    nodes: Array, masses: Array, seen: Array, stiffness: Array, depth: float, extra: Array
+) -> int:
+    """How many of the leading laws these nodes, as `mesh_nodes` gives them, cover and resolve.
+
+    A row of `masses` is a law's normalised log-weights, and one of `seen` is its only curve.
+    """
+    x, log_widths = nodes[0], nodes[1]
+    widths = np.exp(log_widths)
+    for k in range(len(masses)):
+        row, floor = masses[k], -depth - extra[k]
+        mode = int(row.argmax())
+        if not (row[0] <= min(row[1], floor) and row[-1] <= min(row[-2], floor) < row[mode]):
+            return k
+        for i in range(1, x.size - 1):
+            if row[i] > floor:
+                if min(row[i - 1], row[i + 1]) == -np.inf:
+                    return k
+                bend = _bend(x, seen[k], i)
+                if (bend + stiffness[k, i]) * widths[i] ** 2 * _ACCURACY > 2 * math.pi**2:
+                    span = abs(x[i] - x[mode]) + math.exp(log_widths[mode] - row[mode])
+                    need = _need(bend, stiffness[k, i], row[i] - log_widths[i], span, extra[k])
+                    if need * widths[i] > 1:
+                        return k
+    return len(masses)
