@@ -82,6 +82,8 @@ def fit(**flags: Any) -> None:
             "n_missing",
             "converged",
             "message",
+            "method",
+            "at_bound",
             "log_likelihood",
             "aic",
             "parameters",

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from smoothing_framework.errors import ComponentError
-from smoothing_framework.estimation.complete import CompleteData
 from smoothing_framework.estimation.gradients import DEFINING_METHODS, still_holds
+from smoothing_framework.estimation.noisy.complete import CompleteData
 from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.estimation.surface import UNUSABLE, Stop, Surface
 from smoothing_framework.estimation.terms import Terms

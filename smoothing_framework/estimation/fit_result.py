@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from smoothing_framework import plots
+from smoothing_framework.estimation.noisy.refine import Maximum
 from smoothing_framework.estimation.parameters import Parameters
-from smoothing_framework.estimation.refine import Maximum
 from smoothing_framework.estimation.surface import Iteration, Surface
 from smoothing_framework.interfaces.fields import Domain
 from smoothing_framework.interfaces.models.model import StateSpaceModel
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @attrs.frozen(eq=False, repr=False)
 class FitResult:
-    """The estimate, with standard errors that are NaN unless the fit converged."""
+    """The estimate. Standard errors are NaN on a bound, and all of them if it did not converge."""
 
     _parameters: Parameters
     _maximum: Maximum
@@ -30,6 +30,9 @@ class FitResult:
     trace: tuple[Iteration, ...]
     n_observations: int
     n_missing: int
+    method: str = ""
+    """The likelihood and the optimiser, as in "Kalman filter, trust region"."""
+    _held: Array | None = None
 
     @classmethod
     def at_maximum(
@@ -60,6 +63,20 @@ class FitResult:
         u = [surface.parameters.start, *surface.visited][best]
         unknown = np.full((len(u), len(u)), np.nan)
         return cls.at_maximum(surface, Maximum(u, float(levels[best]), unknown, unknown), reason)
+
+    def found_by(self, method: str, held: Array | None) -> "FitResult":
+        """With its method, and a mask of the coordinates that are on a bound."""
+        result = attrs.evolve(self, method=method, held=held)
+        if not result.at_bound:
+            return result
+        return attrs.evolve(
+            result, message=f"{self.message} On a bound: {', '.join(result.at_bound)}."
+        )
+
+    @property
+    def at_bound(self) -> tuple[str, ...]:
+        """The parameters that are on a bound, or have an entry there."""
+        return () if self._held is None else self._parameters.owning(self._held)
 
     @property
     def model(self) -> StateSpaceModel:
@@ -113,12 +130,21 @@ class FitResult:
         return (
             f"{self.model.label}, {self.n_observations} observations. {self.message}\n"
             f"{table.to_string(float_format=lambda value: f'{value:.5g}')}\n"
-            f"log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}"
+            f"log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}; by {self.method}"
         )
 
     def _errors(self, covariance: Array) -> Array:
-        jacobian = self._parameters.jacobian(self._maximum.u)
-        return np.asarray(np.sqrt(np.maximum((jacobian @ covariance * jacobian).sum(axis=1), 0.0)))
+        u, held = self._maximum.u, self._held
+        jacobian = self._parameters.jacobian(u)
+        errors = np.sqrt(np.maximum((jacobian @ covariance * jacobian).sum(axis=1), 0.0))
+        if held is not None and held.any():
+            # An entry is on its bound if its distance from it hangs on the held coordinates.
+            gaps = [
+                np.abs(self._parameters.flat(u + s * held) - self._parameters.bounds)
+                for s in (1, -1)
+            ]
+            errors[(np.maximum(*gaps) > 2 * np.minimum(*gaps)).any(axis=0)] = np.nan
+        return np.asarray(errors)
 
     def _interval(self, level: float) -> tuple[Array, Array]:
         Domain(lower=0, upper=1, array=False).convert("level", level)

@@ -72,6 +72,19 @@ def _default_filter(model: StateSpaceModel) -> ForwardFilter:
     return chosen
 
 
+def read_jobs(
+    model: StateSpaceModel, observations: Any, settings: Settings | None = None
+) -> list[Job]:
+    """A job for each series, which may yet lack what its smoother needs."""
+    jobs = [
+        Job.of(model, y, None, settings or Settings(n_particles=1))
+        for y in split(model, observations)
+    ]
+    if all(job.observations.n_missing == len(job.observations) for job in jobs):
+        raise InputError("Every observation is missing, so there is nothing to estimate from.")
+    return jobs
+
+
 def make_jobs(
     model: StateSpaceModel,
     observations: Any,
@@ -88,10 +101,7 @@ def make_jobs(
     if smoother is None and not Settings(filter).chosen_filter.default_smoother:
         scalar = GaussianKernel.serves(model) and model.initial_gaussian()[0].size == 1
         smoother = "ffbs" if scalar and short else "ffbsi"
-    settings = Settings(filter, smoother, 1)
-    jobs = [Job.of(model, y, None, settings) for y in series]
-    if all(job.observations.n_missing == len(job.observations) for job in jobs):
-        raise InputError("Every observation is missing, so there is nothing to estimate from.")
+    jobs = read_jobs(model, Panel(series), Settings(filter, smoother, 1))
     for job in jobs:
         job.problem.require_transition_density("Estimation")
     return jobs

@@ -48,12 +48,15 @@ class Parameters:
         self.layout = Layout.of({name: getattr(model, name) for name in self.names})
         self.start = np.concatenate([t.start for t in self._transforms.values()])
         self.logarithmic = np.concatenate([t.logarithmic for t in self._transforms.values()])
+        self.scaling = np.concatenate([t.logarithmic & t.scales for t in self._transforms.values()])
+        """The coordinates that are the logs of sizes."""
         limits = [
             fields[name].metadata[DOMAIN_KEY].limits(getattr(model, name)) for name in self.names
         ]
         self.bounds = np.concatenate(limits, axis=1)
         """The lower and the upper bound of each entry."""
-        self._ends = np.cumsum([t.start.size for t in self._transforms.values()])[:-1]
+        ends = np.cumsum([0, *(t.start.size for t in self._transforms.values())]).tolist()
+        self._slices, self._fixed = list(map(slice, ends, ends[1:])), held
 
     @staticmethod
     def declared(model: StateSpaceModel) -> "dict[str, attrs.Attribute[Any]]":
@@ -63,13 +66,38 @@ class Parameters:
 
     def flat(self, u: Array) -> Array:
         """Every entry of every parameter, at u."""
-        pieces = zip(self._transforms.values(), np.split(u, self._ends), strict=True)
-        with np.errstate(over="ignore", invalid="ignore"):  # the model refuses what overflows
-            return np.concatenate([transform.value(piece) for transform, piece in pieces])
+        return np.concatenate(self._entries(u))
 
     def values(self, u: Array) -> dict[str, Any]:
         """The parameters by name, at u."""
-        return dict(self.layout.restore(self.flat(u)))
+        each = zip(self.names, self._entries(u), self.layout.shapes, strict=True)
+        return {name: v.reshape(shape).copy() if shape else v.item() for name, v, shape in each}
+
+    @np.errstate(over="ignore", invalid="ignore")  # the model refuses what overflows
+    def _entries(self, u: Array) -> list[Array]:
+        pieces = zip(self._transforms.values(), self._slices, strict=True)
+        return [transform.value(u[piece]) for transform, piece in pieces]
+
+    def owning(self, coordinates: Array) -> tuple[str, ...]:
+        """The names of the parameters that these coordinates, a mask, belong to."""
+        return tuple(dict.fromkeys(np.array(self.owners)[coordinates].tolist()))
+
+    def rebased(self, u: Array) -> "Parameters":
+        """These, or new coordinates that start at u if a row's largest probability has changed."""
+        pieces = zip(self._transforms.values(), self._slices, strict=True)
+        if all(transform.suits(u[piece]) for transform, piece in pieces):
+            return self
+        return Parameters(self.model(u), self._fixed)
+
+    def suggested(self, observations: Array) -> Array | None:
+        """The u of the model's own `starting_values`, where those fit the shapes."""
+        model, fields = self._model, self.declared(self._model)
+        given = {name: getattr(model, name) for name in fields}
+        found = model.starting_values(
+            observations, {k: v for k, v in given.items() if v is not None}
+        )
+        values = {k: v for k, v in found.items() if np.shape(v) == np.shape(given.get(k, ()))}
+        return self.coordinates(self.with_values(values)) if set(values) & set(self.names) else None
 
     def model(self, u: Array) -> StateSpaceModel:
         """The model at u."""

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -10,15 +10,14 @@ import numpy as np
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.errors import ComponentError, ImpossibleObservationError, InputError
 from smoothing_framework.estimation import panel
-from smoothing_framework.estimation.controls import Controlled
 from smoothing_framework.estimation.gradients import score_terms
+from smoothing_framework.estimation.noisy.controls import Controlled
 from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.estimation.terms import Terms
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.parallel import Executor, run_all
 
 _LONGEST_STEP = 1.5  # on a log scale
-_LONGEST_JOURNEY = 25.0
 _WARM_UP = 800  # observations
 UNUSABLE = (ImpossibleObservationError, ComponentError, InputError, OverflowError)
 """What a model raises at parameter values that are of no use."""
@@ -30,6 +29,7 @@ class Iteration(NamedTuple):
     stage: str
     """One of warm-up (on the start of a long series), newton, em and refine."""
     n_particles: int
+    """Zero for a likelihood that has none."""
     log_likelihood: float
     """NaN in the warm-up, which sees only part of the data."""
     parameters: dict[str, Any]
@@ -62,7 +62,9 @@ class Surface:
     visited: list[Array] = attrs.Factory(list)
     warming_up: bool = False
     control_coefficients: Array | None = None
-    _began: float = attrs.Factory(time.perf_counter)
+    began: float = attrs.Factory(time.perf_counter)
+    longest_journey: float = 25.0
+    """On a log scale."""
 
     @property
     def length(self) -> int:
@@ -74,7 +76,7 @@ class Surface:
         """Whether evaluations are dear enough for a warm-up to pay."""
         return self.length > 2.5 * _WARM_UP
 
-    def warm_up(self) -> "Surface":
+    def warm_up(self) -> Self:
         """The surface of the first observations, which shares this one's trace."""
         jobs, left = [], _WARM_UP
         for job in self.jobs:
@@ -123,12 +125,12 @@ class Surface:
         """Add a point to the trace; raise `Stop` if that was the last one allowed."""
         if self.warming_up:
             stage, log_likelihood = "warm-up", np.nan
-        seconds, values = time.perf_counter() - self._began, self.parameters.values(u)
+        seconds, values = time.perf_counter() - self.began, self.parameters.values(u)
         self.visited.append(u)
         self.trace.append(Iteration(stage, n_particles, log_likelihood, values, seconds))
         self.tick()
         travelled = np.abs(u - self.parameters.start) * self.parameters.logarithmic
-        if travelled.max() > _LONGEST_JOURNEY:
+        if travelled.max() > self.longest_journey:
             raise Stop(f"{self.parameters.owners[travelled.argmax()]} ran to a bound")
         if len(self.trace) > self.max_iterations:
             raise Stop(f"it reached max_iterations={self.max_iterations}")

@@ -17,6 +17,12 @@ class Transform(ABC):
     """The coordinates of the value that it was built from."""
     logarithmic: Array
     """Which coordinates are on a log scale, where a bound lies at infinity."""
+    scales = False
+    """Whether those are the logs of sizes, and not of odds."""
+
+    def suits(self, u: Array) -> bool:
+        """Whether an entry that nears its bound there does so along one coordinate."""
+        return True
 
     @abstractmethod
     def value(self, u: Array) -> Array:
@@ -42,6 +48,7 @@ class _Bounded(Transform):
     def __init__(self, lower: float, upper: float, value: Array) -> None:
         self._lower, self._upper = lower, upper
         self._sides = math.isfinite(lower), math.isfinite(upper)
+        self.scales = self._sides == (True, False)
         self.start, self.logarithmic = (
             self.coordinates(value),
             np.full(value.size, any(self._sides)),
@@ -62,6 +69,8 @@ class _Bounded(Transform):
 
 class _Covariances(Transform):
     """L D L' with unit lower-triangular L: the entries of L, and the logs of sqrt(D)."""
+
+    scales = True
 
     def __init__(self, name: str, value: Array) -> None:
         self._name, self._d = name, value.shape[-1] if value.ndim > 1 else 1
@@ -103,11 +112,14 @@ class _Probabilities(Transform):
         self.start = self.coordinates(value)
         self.logarithmic = np.ones(self.start.size, bool)
 
+    def suits(self, u: Array) -> bool:
+        return bool(u.max(initial=0) < 2)
+
     def coordinates(self, value: Array) -> Array:
         logs = np.log(np.maximum(value, 1e-300)).reshape(self._free.shape)
         return np.asarray((logs - logs[self._largest][:, None])[self._free])
 
     def value(self, u: Array) -> Array:
         odds = self._possible.astype(float)
-        odds[self._free] = np.exp(u)
+        odds[self._free] = np.exp(np.maximum(u, -300.0))  # a zero could never grow again
         return np.asarray(odds / odds.sum(axis=1, keepdims=True)).ravel()

@@ -1,5 +1,6 @@
 """What every kind of component has in common."""
 
+import functools
 import inspect
 from abc import ABC
 from collections.abc import Callable
@@ -36,6 +37,14 @@ def optional(method: Method) -> Method:
     return method
 
 
+@functools.lru_cache(maxsize=256)
+def _option_names(initializer: Callable[..., None]) -> list[str] | None:
+    """None if it takes any."""
+    declared = inspect.signature(initializer).parameters
+    takes_any = any(option.kind is option.VAR_KEYWORD for option in declared.values())
+    return None if takes_any else list(declared)[1:]
+
+
 class Component(ABC):
     """A model, proposal, filter, resampler or smoother."""
 
@@ -46,10 +55,8 @@ class Component(ABC):
     """What it asks of the other components, in a few words, for `smoothing plugins`."""
 
     def __new__(cls, *args: Any, **options: Any) -> Self:
-        if options and attrs.has(cls):
-            declared = inspect.signature(cls.__init__).parameters
-            if all(option.kind is not option.VAR_KEYWORD for option in declared.values()):
-                check_option_names(cls.__name__, options, list(declared)[1:])
+        if options and attrs.has(cls) and (names := _option_names(cls.__init__)) is not None:
+            check_option_names(cls.__name__, options, names)
         return super().__new__(cls)
 
     def __init__(self) -> None:  # noqa: B027

@@ -34,6 +34,9 @@ class Domain:
 
     def convert(self, name: str, value: Any) -> float | Array:
         """`value` as a float or a read-only array, or an error that says what is wrong with it."""
+        plain = type(value) is float and not (self.array or self.structure)
+        if plain and self.lower < value < self.upper:  # a fit builds thousands of models
+            return float(value)
         try:
             given = np.asarray(value)
             if given.dtype.kind not in "iuf":

@@ -42,7 +42,8 @@ def trace(fit: Fit, *, ax: Axes | None = None) -> Axes:
         [np.concatenate([np.ravel(v) for v in row.parameters.values()]) for row in fit.trace]
     )
     gaps = values - table["estimate"].to_numpy()
-    units = table["standard_error"].to_numpy() if fit.converged else np.abs(gaps).max(axis=0)
+    errors = table["standard_error"].to_numpy()
+    units = np.where(np.isnan(errors), np.abs(gaps).max(axis=0), errors)
     for name, gap, unit, (marker, line, color) in zip(
         table.index, gaps.T, units, itertools.cycle(STYLES)
     ):

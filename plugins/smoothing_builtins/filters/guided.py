@@ -11,8 +11,10 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.filters.whole_series import WholeSeriesFilter
 from smoothing_builtins.guide import modes
 from smoothing_builtins.guide.filtering import filtering_sets
+from smoothing_builtins.guide.likelihood import GuidedLikelihood, require_smooth
 from smoothing_builtins.guide.posterior import Posterior
 from smoothing_builtins.guide.steps import TwistedSet, Twister
 from smoothing_builtins.guide.sweeps import refine
@@ -24,7 +26,7 @@ _DERIVED = "sample_initial", "sample_transition"
 
 
 @attrs.frozen(kw_only=True)
-class Guided(sf.ForwardFilter):
+class Guided(WholeSeriesFilter):
     """Draws each particle with all the data in view. For vector states and sharp observations.
 
     A share `defensive` of the draws come from the model's own transition. By default that is 0.05
@@ -71,19 +73,22 @@ class Guided(sf.ForwardFilter):
         defensive = _DEFENSIVE * wary if self.defensive is None else self.defensive
         return FittedGuide(self, posterior.rows, posterior.shape, survey, defensive)
 
-    def initialize(
-        self, rng: np.random.Generator, model: sf.StateSpaceModel, n: int, y: sf.Observation | None
-    ) -> sf.ParticleSet:
-        raise sf.IncompatibleError(f"{self.label} steps by the filter that its for_series returns.")
-
-    def step(
+    @np.errstate(all="ignore")
+    def smooth_likelihood(
         self,
         rng: np.random.Generator,
         model: sf.StateSpaceModel,
-        previous: sf.ParticleSet,
-        y: sf.Observation | None,
-    ) -> sf.ParticleSet:
-        return self.initialize(rng, model, len(previous.weights), y)
+        observations: Sequence[sf.Observation | None],
+        n: int,
+        near: sf.Likelihood | None,
+        quick: bool,
+    ) -> sf.Likelihood:
+        if isinstance(near, GuidedLikelihood) and (quick or near.is_final_for(model)):
+            return GuidedLikelihood(rng, near.twister_for(model), n, near.misgivings, not quick)
+        fitted = self.for_series(model, observations)
+        twister = fitted.twister(model)
+        require_smooth(twister)
+        return GuidedLikelihood(rng, twister, n, fitted.misgivings(), True)
 
 
 @attrs.frozen(eq=False, repr=False)

@@ -6,6 +6,7 @@ weights, so a poor chain costs efficiency and nothing else.
 """
 
 import math
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -31,6 +32,13 @@ class TwistedSet(sf.ParticleSet):
 
     def judged(self) -> Array:
         return self.selection.weights
+
+
+class Parents(NamedTuple):
+    """Each particle's parent, and the log of how many children that one could expect."""
+
+    indices: Array
+    log_counts: Array
 
 
 @attrs.frozen(eq=False)
@@ -75,15 +83,26 @@ class Twister:
 
     def step(self, rng: np.random.Generator, previous: TwistedSet) -> TwistedSet:
         """The particles of the next time."""
-        t, n, selection = previous.t + 1, len(previous.weights), previous.selection
+        return self.follow(rng, previous, self.select(rng, previous))
+
+    def select(self, rng: np.random.Generator, previous: TwistedSet) -> Parents | None:
+        """Resample, if that is due."""
+        n, selection = len(previous.weights), previous.selection
         if self.ess_threshold < 1 and selection.ess > self.ess_threshold * n:
-            return self._draw(
-                rng, t, previous.means, previous.log_ahead, previous.log_weights, None
-            )
-        ancestors = checked.resample(self.resampler, rng, t, selection.weights)
-        log_ahead = previous.log_ahead.take(ancestors)
-        carried = (selection.log_evidence - math.log(n)) - log_ahead
-        return self._draw(rng, t, previous.means.take(ancestors, 0), log_ahead, carried, ancestors)
+            return None
+        ancestors = checked.resample(self.resampler, rng, previous.t + 1, selection.weights)
+        return Parents(ancestors, selection.log_weights.take(ancestors) + math.log(n))
+
+    def follow(
+        self, rng: np.random.Generator, previous: TwistedSet, parents: Parents | None
+    ) -> TwistedSet:
+        """The children of these parents, which another run may have chosen."""
+        arrays = previous.means, previous.log_ahead, previous.log_weights
+        if parents is None:
+            return self._draw(rng, previous.t + 1, *arrays, None)
+        means, log_ahead, logs = (array.take(parents.indices, 0) for array in arrays)
+        carried = logs - parents.log_counts
+        return self._draw(rng, previous.t + 1, means, log_ahead, carried, parents.indices)
 
     def adopt(self, other: TwistedSet) -> TwistedSet:
         """A set from another chain, with this one's look-ahead."""

@@ -31,7 +31,7 @@ def climb(surface: Surface, u: Array, metric: Array, n_particles: int) -> tuple[
         change = here.sums - there.sums
         # A short step is mostly noise, but a metric that is too flat takes long steps for short.
         if not dear or cuts or max(step @ metric @ step, step @ change) > 1:
-            metric = _updated(metric, step, change)
+            metric = secant_update(metric, step, change)
         here = there
         surface.record("newton", n_particles, here.u, here.log_likelihood)
         gain = here.sums @ np.linalg.solve(metric, here.sums) / 2
@@ -65,7 +65,7 @@ def _probed(
     return metric
 
 
-def _updated(metric: Array, step: Array, change: Array) -> Array:
+def secant_update(metric: Array, step: Array, change: Array) -> Array:
     """The BFGS update with Powell's damping, which keeps it positive under noise."""
     expected = metric @ step
     promised, found = step @ expected, step @ change

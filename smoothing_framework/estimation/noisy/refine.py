@@ -52,7 +52,7 @@ def refine(
 ) -> Maximum:
     """Go from near a maximum to within `tolerance` of it, or raise `Stop`."""
     n_final, n = n, max(n // 2, 2)
-    polish = _Polish(surface, max_particles, tolerance)
+    polish = Polish(surface, max_particles, tolerance)
     while True:
         information = _measure(surface, u, metric, n)
         metric = information.matrix
@@ -149,7 +149,7 @@ def _search(surface: Surface, u: Array, step: Array, n: int) -> Array | None:
 
 
 @attrs.define
-class _Polish:
+class Polish:
     """A Newton step on replicated scores, which are kept for as long as they are near."""
 
     surface: Surface

@@ -1,0 +1,1 @@
+"""A fit on a likelihood that is smooth in the parameters."""

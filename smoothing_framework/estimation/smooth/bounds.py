@@ -1,0 +1,89 @@
+"""Tells a maximum on a bound from a plateau.
+
+A bound lies at infinity on a log scale, and the surface is flat all the way there, whether the
+maximum is on the bound or not. So each weak coordinate is walked both ways, a decade at a time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smoothing_framework.estimation.scan import DECADE
+from smoothing_framework.estimation.smooth.objective import Objective, Site
+from smoothing_framework.numerics.arrays import Array
+
+_WEAK = 1.0  # a standard error on a log scale
+_FALL = 3.0  # in log-likelihood: a walk that has lost this much is over
+_FLAT = 1e-9, 1e-4, 1e-3  # the change over a decade that means a bound: exact, inexact and noisy
+_NEARLY_FLAT = 0.1  # and at which it counts as reached, if the likelihood can go no further
+_MOST_DECADES = 14
+
+
+class _Walk(NamedTuple):
+    sites: list[Site]
+    flat: bool
+    """Whether it ended as the surface flattened out."""
+
+
+class Survey(NamedTuple):
+    """What the walks found."""
+
+    site: Site
+    held: Array
+    """The coordinates that are on a bound."""
+    improved: bool
+    """Whether `site` has left a plateau."""
+    inland: Array
+    """u, with each held coordinate where it begins to matter."""
+
+
+def survey(objective: Objective, site: Site, scores: Array, held: Array) -> Survey:
+    """Walk the coordinates that are weak, or `held`."""
+    held, improved, inland = held.copy(), False, site.u.copy()
+    flat = _FLAT[0 if objective.is_exact(site) else 2 if site.n_particles else 1]
+    for k in np.flatnonzero(weak(objective, scores) | held).tolist():
+        inward = -1 if site.u[k] > 0 and not objective.parameters.scaling[k] else 1
+        first = _walk(objective, site, k, inward, flat, np.inf)
+        falls = first.sites and not first.flat
+        edge = abs(first.sites[0].level - site.level) if falls else np.inf
+        second = _walk(objective, site, k, -inward, flat, edge)
+        top = max([site, *first.sites, *second.sites], key=lambda one: one.level)
+        held[k] = False
+        if first.flat != second.flat:
+            out, back = (first, second) if first.flat else (second, first)
+            end = [site, *out.sites][-1]
+            if end.level > top.level - 10 * flat:
+                site, held[k] = end, True
+                inland[k] = [end, *back.sites[:-1]][-1].u[k] if back.sites[1:] else inland[k]
+                continue
+        if top.level > site.level + 10 * flat:
+            site, improved = top, True
+    return Survey(site, held, improved, np.where(held, inland, site.u))
+
+
+def weak(objective: Objective, scores: Array) -> Array:
+    """The coordinates on a log scale that the outer product of the scores gives a large error."""
+    scaled = scores * objective.scales[:, None]
+    inverse = np.linalg.inv(scaled @ scaled.T + 1e-8 * np.eye(len(scores)))
+    errors = np.sqrt(np.abs(inverse.diagonal())) * objective.scales
+    return np.asarray(objective.parameters.logarithmic & (errors > _WEAK))
+
+
+def _walk(objective: Objective, site: Site, k: int, sign: int, flat: float, edge: float) -> _Walk:
+    """`edge` is the first step's change on the other side, if the surface falls away there.
+
+    A flat step on this side is then no start of a rise.
+    """
+    sites, best, change = [site], site.level, 0.0
+    for _ in range(_MOST_DECADES):
+        u = sites[-1].u.copy()
+        u[k] += sign * DECADE
+        if (ahead := objective.trial(u, sites[-1])) is None:
+            return _Walk(sites[1:], (change if sites[1:] else edge) < _NEARLY_FLAT)
+        before, change = change, abs(ahead.level - sites[-1].level)
+        sites.append(ahead)
+        if ahead.level < (best := max(best, ahead.level)) - _FALL:
+            return _Walk(sites[1:], False)
+        if change < flat and (edge < np.inf or before > flat):
+            break
+    return _Walk(sites[1:], change < flat)
