@@ -24,6 +24,7 @@ from smoothing_framework.support.seeds import Seed
 from smoothing_framework.testing.conduct import checking, draw, evaluate, require
 from smoothing_framework.testing.laws import require_mean
 from smoothing_framework.testing.references import Case, cases
+from smoothing_framework.testing.solutions import check_likelihood, check_solution
 
 _RUNS, _PARTICLES, _MOST_WORK = 30, 300, 1e5
 
@@ -63,6 +64,10 @@ def check_filter(
                 means = [[now.weights @ now.particles for now in run] for run in passes]
                 what = "the mean of filtering_sets"
                 require_mean(means, exact.filtered.mean, what, 0.1 * _scale(exact))
+            if fitted.provides("solve_series"):
+                check_solution(fitted, case, rng)
+            if filter.provides("smooth_likelihood"):
+                check_likelihood(filter, case, rows, rng)
 
 
 def _for_series(filter: ForwardFilter, model: StateSpaceModel, rows: list[Any]) -> ForwardFilter:

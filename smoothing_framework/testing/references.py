@@ -16,6 +16,8 @@ from smoothing_framework.numerics.arrays import Array
 class Scalar(LinearGaussianModel):
     """A scalar state whose coefficient changes sign."""
 
+    noise = 1.0
+
     def initial_moments(self) -> tuple[float, float]:
         return 0.5, 1.5
 
@@ -26,11 +28,13 @@ class Scalar(LinearGaussianModel):
         return 0.4 + 0.1 * t
 
     def linear_observation(self, t: int) -> tuple[float, float]:
-        return 1.0, 0.8
+        return 1.0, 0.8 * self.noise
 
 
 class Vector(LinearGaussianModel):
     """Two correlated coordinates."""
+
+    noise = 1.0
 
     def initial_moments(self) -> tuple[Array, Array]:
         return np.array([0.5, -0.5]), np.eye(2)
@@ -42,7 +46,7 @@ class Vector(LinearGaussianModel):
         return np.array([[0.6, 0.3], [0.3, 0.9]])
 
     def linear_observation(self, t: int) -> tuple[Array, Array]:
-        return np.array([[1.0, 0.0], [0.5, 1.0]]), np.diag([1.0, 2.0])
+        return np.array([[1.0, 0.0], [0.5, 1.0]]), self.noise * np.diag([1.0, 2.0])
 
 
 class Finite(StateSpaceModel):
@@ -78,6 +82,14 @@ class Case(NamedTuple):
     model: StateSpaceModel
     observations: Any
 
+    def nearby(self) -> "Case":
+        """With a little more noise in the observations, if the model is one of the kit's."""
+        if not isinstance(self.model, Scalar | Vector):
+            return self
+        model = type(self.model)()
+        model.noise = 1.2
+        return Case(model, self.observations)
+
     def solve(self) -> Any:
         """The exact posterior."""
         if isinstance(self.model, LinearGaussianModel):
@@ -99,7 +111,7 @@ def cases(
         )
         accepts(case)
         yield case
-        return
+        return np.array([[1.0, 0.0], [0.5, 1.0]]), self.noise * np.diag([1.0, 2.0])
     y, refusals = [1.2, 0.3, np.nan, 0.5, -0.6], []
     for case in (
         Case(Scalar(), y),

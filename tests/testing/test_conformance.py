@@ -310,7 +310,15 @@ def test_a_class_is_not_an_instance():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("component", [("filter", "guided"), ("smoother", "splice")])
+@pytest.mark.parametrize(
+    "component",
+    [
+        ("filter", "guided"),
+        ("smoother", "splice"),
+        ("filter", "grid"),
+        ("smoother", "forward-backward"),
+    ],
+)
 def test_the_whole_series_method_passes(component):
     testing.check(sf.create(*component))
 
@@ -331,9 +339,26 @@ def _gives_predictions(self, rng, model, n):
     return iter(sets)
 
 
+def _solves_without_predicting(self, rng, model):
+    exact = sf.exact.kalman(model, [1.2, 0.3, np.nan, 0.5, -0.6])
+    terms = np.full(5, exact.log_likelihood / 5)
+    return sf.Filtering(log_evidence=terms, predicted=exact.filtered, filtered=exact.filtered)
+
+
+class _Constant(sf.Likelihood):
+    def __init__(self, rng, model, rows, *_):
+        y = [np.nan if row is None else row for row in rows]
+        self.terms = np.full(len(y), sf.exact.kalman(model, y).log_likelihood / len(y))
+
+    def at(self, model):
+        return self.terms
+
+
 @pytest.mark.parametrize(
     ("methods", "message"),
     [
+        ({"solve_series": _solves_without_predicting}, "predicted mean of solve_series"),
+        ({"smooth_likelihood": _Constant}, "at a nearby model"),
         ({"for_series": lambda self, model, y: None}, "must return a filter"),
         ({"for_series": lambda self, model, y: y.reverse() or self}, "leave the observations"),
         ({"for_series": _remembers}, "a new filter"),
