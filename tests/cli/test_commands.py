@@ -307,7 +307,7 @@ def test_quiet_endings(ending):
 def test_the_method_is_chosen_and_shown():
     vague = [item for item in SMOOTH if "initial_sd" not in item] + ["--set=initial_sd=1e7"]
     assert [printed(*SMOOTH)[key] for key in ("method", "reliable")] == ["bootstrap + ffbsi", True]
-    assert "guided + splice\nreliable                yes" in run(*vague).stdout
+    assert "grid + forward-backward\nreliable                yes" in run(*vague).stdout
     for named in "--filter=bootstrap", "--set=filter.resampler=ssp":
         facts = printed(*vague, named)
         assert (facts["method"], facts["reliable"]) == ("bootstrap + ffbsi", False)

@@ -8,9 +8,9 @@ import pytest
 
 import smoothing_framework as sf
 from mixtures import Mixture, Scalar, with_warnings
-from smoothing_builtins.filters import Auxiliary
+from smoothing_builtins.filters import Auxiliary, Grid
 from smoothing_framework.engine import registry
-from support import AR1, MODEL_A, SINGULAR, Y_A, Y_PLANE, BareA, Opaque, cross, variant
+from support import AR1, MODEL_A, SINGULAR, Y_A, Y_PLANE, Opaque, cross, variant
 
 Y = sf.simulate(AR1, 100, seed=0)[1]
 SHARP = attrs.evolve(AR1, sigma_v=1e-4)
@@ -112,9 +112,9 @@ def test_a_run_knows_the_variance_of_its_log_likelihood():
 
 def test_each_series_gets_its_own_method():
     results = sf.smooth_many(MODEL_A, [Y_A, [1, 60, 2]], seed=0)
-    assert [r.method for r in results] == ["bootstrap + ffbsi", "guided + splice"]
+    assert [r.method for r in results] == ["bootstrap + ffbsi", "grid + forward-backward"]
     with pytest.warns(sf.DegeneracyWarning, match="Series 1"):
-        sf.smooth_many(BareA(), [Y_A, [1, 60, 2]], seed=0)
+        sf.smooth_many(Opaque(MODEL_A), [Y_A, [1, 60, 2]], seed=0)
 
 
 def test_errors_of_the_model_are_not_hidden():
@@ -150,9 +150,15 @@ def test_a_third_partys_filter_takes_part_and_sees_the_series_once(monkeypatch):
         (AR1, cross(0), 0.005, "sqmc + ffbs"),
         (AR1, None, 0.001, "guided + splice"),
         (SHARP, cross(1), 0.1, "guided + splice"),
+        (AR1, cross(0), 0.005, "grid + forward-backward"),
+        (SHARP, cross(1), 0.1, "grid + forward-backward"),
     ],
 )
-def test_a_tolerance_takes_the_cheapest_sound_method(model, functional, tolerance, method):
+def test_a_tolerance_takes_the_cheapest_sound_method(
+    model, functional, tolerance, method, monkeypatch
+):
+    if method.startswith(("sqmc", "guided")):
+        monkeypatch.setattr(Grid, "fallback_rank", None)
     y = sf.simulate(model, 15, seed=0)[1]
     result = sf.smooth_to_tolerance(model, y, functional, tolerance=tolerance, seed=0)
     solved = sf.exact.kalman(model, y)
@@ -164,6 +170,7 @@ def test_a_tolerance_takes_the_cheapest_sound_method(model, functional, toleranc
 
 @pytest.mark.slow
 def test_a_tolerance_carries_its_pilots_doubts():
-    result, said = with_warnings(sf.smooth_to_tolerance, BareA(), [1, 60, 2], tolerance=99, seed=0)
+    model = Opaque(MODEL_A)
+    result, said = with_warnings(sf.smooth_to_tolerance, model, [1, 60, 2], tolerance=99, seed=0)
     assert not result.reliable
     assert "t=1" in said

@@ -70,7 +70,7 @@ def test_nile_from_a_poor_start(method):
     assert result.aic == 4 - 2 * result.log_likelihood
     assert result.model.sigma_obs == result.parameters["sigma_obs"]
     assert result.trace[0].stage == method
-    assert result.trace[-1].n_particles > result.trace[0].n_particles
+    assert (result.method.split()[0], result.trace[-1].n_particles) == ("Kalman", 0)
     assert all(
         word in str(result)
         for word in ("sigma_level", "std. error", "95%", "log-likelihood", "AIC")
@@ -150,7 +150,9 @@ def test_a_first_m_step_that_fails_leaves_the_start_in_the_trace(name):
 
 @pytest.mark.slow
 def test_a_maximum_at_a_bound_is_reported():
-    unconverged("sigma_level .*bound", NILE, 1000 + 100 * (-1.0) ** np.arange(30))
+    y = 1000 + 100 * (-1.0) ** np.arange(30)
+    assert sf.fit(NILE, y).at_bound == ("sigma_level",)
+    unconverged("sigma_level .*bound", NILE, y, filter="sqmc")
 
 
 @pytest.mark.slow
@@ -165,7 +167,7 @@ def test_running_out_of_iterations_returns_the_best_point():
 
 
 def test_ctrl_c_keeps_the_trace():
-    calls = iter(range(1500))
+    calls = iter(range(400))
 
     class Interrupted(Mine):
         def log_observation(self, t, x, y):

@@ -84,11 +84,13 @@ def test_own_gradients_match_differences(model):
 @pytest.mark.parametrize(
     "model", [AR1, VOLATILITY, NILE, PLANE, HMM, SYMBOLS], ids=lambda model: model.name
 )
-def test_the_score_is_the_derivative_of_the_exact_likelihood(model):
+@pytest.mark.parametrize("filter", [None, "sqmc"])
+def test_the_score_is_the_derivative_of_the_exact_likelihood(model, filter):
     y, parameters = data(model), Parameters(model)
     jacobian = parameters.jacobian(parameters.start)
     found = [
-        parameters.layout.flatten(sf.score(model, y, n_particles=4000, seed=seed)) @ jacobian
+        parameters.layout.flatten(sf.score(model, y, filter=filter, n_particles=4000, seed=seed))
+        @ jacobian
         for seed in range(32)
     ]
     assert_agrees(found, exact_score(model, y), precision=0.04, rounding=1e-7)
@@ -120,7 +122,7 @@ def test_a_subclass_that_changes_a_density_does_not_inherit_its_gradient():
     model = Doubled(**attrs.asdict(AR1))
     y = data(model)
     assert_agrees(
-        [sf.score(model, y, seed=s)["sigma_v"] for s in range(32)],
+        [sf.score(model, y, filter="sqmc", seed=s)["sigma_v"] for s in range(32)],
         exact_score(model, y)[2],
         precision=0.02,
     )
@@ -129,11 +131,10 @@ def test_a_subclass_that_changes_a_density_does_not_inherit_its_gradient():
 
 def test_series_add_and_fixed_fields_are_left_out():
     series = [data(AR1, 9), data(AR1, 5)[::-1], [0.4]]
-    found = [sf.score(AR1, series, fixed=["phi", "sigma_u"], seed=seed) for seed in range(32)]
-    assert list(found[0]) == ["sigma_v"]
-    assert_agrees(
-        [f["sigma_v"] for f in found], sum(exact_score(AR1, y)[2] for y in series), precision=0.02
-    )
+    fixed, exact = ["phi", "sigma_u"], sum(exact_score(AR1, y)[2] for y in series)
+    assert sf.score(AR1, series, fixed=fixed) == {"sigma_v": pytest.approx(exact, abs=1e-7)}
+    found = [sf.score(AR1, series, fixed=fixed, filter="sqmc", seed=seed) for seed in range(32)]
+    assert_agrees([f["sigma_v"] for f in found], exact, precision=0.02)
 
 
 @pytest.mark.slow
