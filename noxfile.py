@@ -9,6 +9,7 @@ import nox
 nox.options.sessions = ["lint", "types", "imports", "docs", "example", "tests", "lowest"]
 PROJECT = nox.project.load_toml("pyproject.toml")["project"]
 EXTRAS = PROJECT["optional-dependencies"]
+RELEASED = "23feff0"  # the last release whose fits all smoothed the score with particles
 
 
 @nox.session(python=["3.11", "3.12", "3.13"])
@@ -113,9 +114,17 @@ def accuracy(session: nox.Session) -> None:
 
 @nox.session
 def fits(session: nox.Session) -> None:
-    """Fit the Nile and the S&P 500 from poor starts, against their exact maxima."""
+    """Hold fits to their exact maxima, and time them against those by smoothed scores."""
     session.install(".[test]")
-    _measure(session, "fits")
+    released = _environment(session, "released", f"git+{Path.cwd().as_uri()}@{RELEASED}")
+    _measure(session, "fits", "--released", released)
+
+
+@nox.session
+def solvers(session: nox.Session) -> None:
+    """Time the grid, the Kalman smoother and the Nile's fit against particles and statsmodels."""
+    session.install(".", "statsmodels")
+    _measure(session, "solvers", *_peers(session, particles="0.4"))
 
 
 @nox.session
@@ -133,9 +142,14 @@ def _peers(session: nox.Session, **versions: str) -> list[str]:
     """Give each peer an environment, and return the flags that name their Pythons."""
     arguments = []
     for peer, version in versions.items():
-        home = Path(session.create_tmp(), peer).resolve()
-        python = str(home / "bin" / "python")
-        session.run("python", "-m", "venv", str(home))
-        session.run(python, "-m", "pip", "install", "-q", f"{peer}=={version}", external=True)
-        arguments += [f"--{peer}", python]
+        arguments += [f"--{peer}", _environment(session, peer, f"{peer}=={version}")]
     return arguments
+
+
+def _environment(session: nox.Session, name: str, requirement: str) -> str:
+    """The Python of a new environment."""
+    home = Path(session.create_tmp(), name).resolve()
+    python = str(home / "bin" / "python")
+    session.run("python", "-m", "venv", str(home))
+    session.run(python, "-m", "pip", "install", "-q", requirement, external=True)
+    return python

@@ -5,6 +5,7 @@ import functools
 import json
 import os
 import subprocess
+import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -78,18 +79,26 @@ class Bench:
 
 @contextlib.contextmanager
 def start(pythons: Mapping[str, str]) -> Iterator[Bench]:
-    """Start a worker for each library, in the Python that has it."""
+    """Start a worker for each library, in the Python that has it; "released" is an older ours."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # workers inherit it
     with contextlib.ExitStack() as stack:
+        elsewhere = Path(
+            stack.enter_context(tempfile.TemporaryDirectory())
+        )  # with no library in it
+        (elsewhere / "benchmarks").symlink_to(ROOT / "benchmarks")
         workers = {
             library: stack.enter_context(
                 subprocess.Popen(
-                    [python, "-m", f"benchmarks.workers.with_{library}"],
+                    [
+                        python,
+                        "-m",
+                        f"benchmarks.workers.with_{library.replace('released', 'ours')}",
+                    ],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     text=True,
-                    cwd=ROOT,
+                    cwd=elsewhere if library == "released" else ROOT,
                     env=os.environ | ONE_THREAD,
                 )
             )

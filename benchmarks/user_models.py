@@ -111,3 +111,52 @@ class Opaque(sf.StateSpaceModel):
 
     def log_observation(self, t: int, x: Array, y: Any) -> Array:
         return self.model.log_observation(t, x, y)
+
+
+@attrs.frozen(kw_only=True)
+class Volatilities(sf.LinearTransitionModel):
+    """Independent copies of `Volatility`, as one state."""
+
+    phi: float = sf.parameter(lower=-1, upper=1)
+    sigma: float = sf.parameter(lower=0)
+    beta: float = sf.parameter(lower=0)
+    d: int = 10
+
+    def initial_moments(self) -> tuple[Array, Array]:
+        return np.zeros(self.d), self.transition_cov(1) / (1 - self.phi**2)
+
+    def linear_transition(self, t: int) -> Array:
+        return self.phi * np.eye(self.d)
+
+    def transition_cov(self, t: int) -> Array:
+        return self.sigma**2 * np.eye(self.d)
+
+    def log_observation(self, t: int, x: Array, y: Array) -> Array:
+        level = self.d * (math.log(self.beta) + LOG_ROOT_TWO_PI)
+        return -0.5 * (x.sum(axis=1) + np.exp(-x) @ (y / self.beta) ** 2) - level
+
+
+@attrs.frozen(kw_only=True)
+class Counts(sf.LinearTransitionModel):
+    """Poisson counts whose log-rate is an AR(1) plus the effects of covariates."""
+
+    phi: float = sf.parameter(lower=-1, upper=1)
+    sigma: float = sf.parameter(lower=0)
+    effects: Array = sf.parameter()
+    covariates: Array = sf.constant()
+
+    def initial_moments(self) -> tuple[float, float]:
+        return 0.0, self.sigma**2 / (1 - self.phi**2)
+
+    def linear_transition(self, t: int) -> float:
+        return self.phi
+
+    def transition_cov(self, t: int) -> float:
+        return self.sigma**2
+
+    def log_observation(self, t: int, x: Array, y: int) -> Array:
+        log_rate = x + self.covariates[t] @ self.effects
+        return y * log_rate - np.exp(log_rate) - math.lgamma(y + 1)
+
+    def sample_observation(self, rng: np.random.Generator, t: int, x: Array) -> Array:
+        return rng.poisson(np.exp(x + self.covariates[t] @ self.effects))

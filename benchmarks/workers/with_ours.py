@@ -7,9 +7,9 @@ import numpy as np
 
 import smoothing_framework as sf
 from benchmarks import hidden
-from benchmarks.user_models import BareAR1, BlackBox, GaussianAR1
+from benchmarks.user_models import BareAR1, BlackBox, GaussianAR1, Volatility
 from benchmarks.workers.protocol import Run, serve
-from benchmarks.workloads import AR1, ESS_THRESHOLD, TRACKER, VOLATILITY
+from benchmarks.workloads import AR1, ESS_THRESHOLD, POOR_VOLATILITY, TRACKER, VOLATILITY
 
 MODELS = {
     "ar1": sf.create("model", "noisy-ar1", **AR1),
@@ -32,6 +32,15 @@ def prepare(workload: str, y: Any, method: str, filter: str, n: int) -> Run:
         return lambda seed: draw_normals(
             np.random.default_rng(seed), len(y), n * (4 if workload == "tracker" else 1)
         )
+    if method == "grid":
+        sf.smooth(MODELS[workload], y, filter="grid")  # loads the kernels
+        return lambda seed: sf.smooth(
+            MODELS[workload], y, filter="grid", seed=seed
+        ).smoothed.mean.sum()
+    if method == "fit":
+        start = (Volatility if "user" in workload else type(MODELS[workload]))(**POOR_VOLATILITY)
+        sf.fit(start, y[:300], seed=0)  # loads the kernels
+        return lambda seed: sf.fit(start, y, seed=seed).to_frame().to_numpy().T[:2]
     if method == "means":
         box = BlackBox(hidden.named(workload, len(y) - 1))
         for named in {}, {"filter": "guided"}:  # loads the kernels
