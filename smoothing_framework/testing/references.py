@@ -111,7 +111,7 @@ def cases(
         )
         accepts(case)
         yield case
-        return np.array([[1.0, 0.0], [0.5, 1.0]]), self.noise * np.diag([1.0, 2.0])
+        return
     y, refusals = [1.2, 0.3, np.nan, 0.5, -0.6], []
     for case in (
         Case(Scalar(), y),
