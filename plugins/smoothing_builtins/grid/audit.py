@@ -37,7 +37,8 @@ def audit(solution: Solution) -> None:
             raise sf.IncompatibleError(
                 f"grid needs log_{part} to be the whole density of what sample_{part} draws, and "
                 f"at t={t} it is not: it integrates to {weights.sum():.3g}, and its distribution "
-                f"function is {max(distance, 0):.2g} from that of the draws."
+                f"function is {max(distance, 0):.2g} from that of the draws. A density with many "
+                "jumps can also look like this to a grid."
             )
 
 

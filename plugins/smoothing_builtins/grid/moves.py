@@ -11,6 +11,8 @@ from smoothing_framework import Array, numerics
 
 _WORTH_A_MATRIX, _LARGEST_MATRIX = 3, 600  # the fewest repeats of a Gaussian move; the most nodes
 
+_PAIRS_AT_ONCE = 2**18  # in one call of a model's density, to bound the memory of its temporaries
+
 
 class Move(ABC):
     """From sources at t - 1 to targets at t."""
@@ -77,5 +79,22 @@ class GeneralMove(Move):
     def matrix(self) -> Array:
         if self.kept is not None:
             return self.kept
-        pairs = np.tile(self.sources, len(self.targets)), self.targets.repeat(len(self.sources))
-        return self.densities.log_transition(self.t, *pairs).reshape(len(self.targets), -1)
+        return np.vstack([self._block(self.sources, some) for some in self._pieces(False)])
+
+    def carry(self, logs: Array, back: bool) -> Array:
+        if self.kept is not None:
+            return super().carry(logs, back)
+        blocks = (
+            self._block(some, self.targets).T.copy() if back else self._block(self.sources, some)
+            for some in self._pieces(back)
+        )
+        return np.concatenate([numerics.log_matrix_sums(block, logs) for block in blocks])
+
+    def _pieces(self, back: bool) -> list[Array]:
+        split, whole = (self.sources, self.targets) if back else (self.targets, self.sources)
+        size = 1 + _PAIRS_AT_ONCE // len(whole)
+        return [split[k : k + size] for k in range(0, len(split), size)]
+
+    def _block(self, sources: Array, targets: Array) -> Array:
+        pairs = np.tile(sources, len(targets)), targets.repeat(len(sources))
+        return self.densities.log_transition(self.t, *pairs).reshape(len(targets), -1)

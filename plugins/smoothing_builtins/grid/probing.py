@@ -20,11 +20,13 @@ _MARGIN = 1.15  # of the density, so that a mesh goes on serving while the law c
 _EVEN_ENOUGH = 96  # nodes: with no more than this, a graded mesh would save little
 _CONCESSIONS = 0.0, 4.0, 8.0  # from the log of the accuracy, where heavy tails need many nodes
 _FEWEST_NODES, _BLURRED_NODES = 24, 400
+_CEILING = 20_000  # nodes of any mesh, whatever it is for
 
 
 class Probe(NamedTuple):
     """A law at points that resolve it, in the terms of `numerics.needed_density`."""
 
+    t: int
     x: Array
     logs: Array
     curves: Array
@@ -70,7 +72,7 @@ def probe(
         new = np.append(_between(x, split), _beyond(x, below, above))
         if not new.size:
             ends = first - (logs[first - 1] > -np.inf), last + (logs[last + 1] > -np.inf)
-            return Probe(x, logs, curves, slice(ends[0], ends[1] + 1))
+            return Probe(t, x, logs, curves, slice(ends[0], ends[1] + 1))
         if len(x) + len(new) > _MOST_POINTS or not np.isfinite(new).all():
             break
     raise sf.LimitError(
@@ -113,6 +115,11 @@ def fitted_mesh(found: Probe, stiffness: Array, extra: float, most_nodes: int) -
             return mesh
     own = np.zeros(len(found.x))  # the law's own bends then say where its nodes should be
     mesh = _mesh(found._replace(curves=found.logs[None]), own, extra)
+    if mesh.count() > _CEILING:
+        raise sf.LimitError(
+            f"The grid cannot reach its resolution at t={found.t} with {_CEILING:,} nodes. Look "
+            "for an outlier or a density with jumps, or name another filter, or none."
+        )
     factor = max(_BLURRED_NODES / mesh.count(), 1.0)
     foci = mesh.foci * [1.0, 1.0, factor]
     return attrs.evolve(mesh, density=mesh.density * factor, foci=foci, blurred=True)

@@ -60,7 +60,7 @@ def test_the_interval_of_a_step_function_covers():
 @pytest.mark.parametrize("smoother", ["ffbs", "ffbsi", "path-space"])
 @pytest.mark.filterwarnings("ignore::smoothing_framework.DegeneracyWarning")
 def test_other_smoothers_take_the_nodes_as_particles(smoother):
-    found = runs(MODEL_A, Y_A, cross(1), filter="grid", smoother=smoother, n_particles=200)
+    found = runs(MODEL_A, Y_A, cross(1), filter="grid", smoother=smoother, n_particles=500)
     exact = sf.exact.kalman(MODEL_A, Y_A).cross_moment(1)
     assert_agrees([run.estimate for run in found], exact, precision=0.05, rounding=1e-8)
     with pytest.raises(sf.LimitError, match="n_particles of at least"):

@@ -8,7 +8,7 @@ from scipy import stats
 
 import smoothing_framework as sf
 from scalar_models import Laws, Seen, as_laws
-from support import AR1, HMM, MODEL_A, PLANE, VOLATILITY, Y_A, BareA, Opaque, variant
+from support import AR1, HMM, MODEL_A, PLANE, VOLATILITY, Y_A, BareA, Opaque, cross, variant
 
 pytestmark = pytest.mark.slow
 FLOW, NORMAL = np.asarray(sf.datasets.nile(), float), stats.norm
@@ -33,7 +33,8 @@ def assert_close(result, exact, error, laws=("smoothed", "filtered", "predicted"
     for name in laws:
         found, wanted = getattr(result, name), getattr(exact, name)
         sd = np.sqrt(wanted.variance)
-        assert (np.abs(found.mean - wanted.mean) <= error * sd).all(), name
+        rounding = 1e-14 * np.abs(wanted.mean)
+        assert (np.abs(found.mean - wanted.mean) <= error * sd + rounding).all(), name
         assert (np.abs(np.sqrt(found.variance) - sd) <= error * sd).all(), name
 
 
@@ -182,10 +183,27 @@ def test_a_state_of_shape_one():
 
 
 def test_slow_convergence_is_reported():
-    comb = stats.rv_histogram((np.arange(401) % 2 == 0, np.linspace(-2, 2, 402)))
-    model = Laws(NORMAL(), lambda x: (comb, x), seen)
+    model = Laws(NORMAL(), lambda x: (stats.uniform, x - 0.1, 0.2), seen)
     with pytest.warns(sf.DegeneracyWarning, match="could not reach its resolution"):
         assert not sf.smooth(model, Y_A, filter="grid", seed=0).reliable
+
+
+def comb(teeth):
+    law = stats.rv_histogram((np.arange(teeth) % 2 == 0, np.linspace(-2, 2, teeth + 1)))
+    return Laws(NORMAL(), lambda x: (law, x), seen)
+
+
+def test_a_density_is_asked_about_a_bounded_number_of_pairs():
+    sizes = []
+
+    def log_transition(self, t, x_prev, x):
+        sizes.append(len(x))
+        return BareA.log_transition(self, t, x_prev, x)
+
+    model = variant(log_transition=log_transition, log_initial=BareA.log_initial)
+    result = sf.smooth(model, Y_A, cross(0), filter="grid", n_particles=50_000, seed=0)
+    assert result.estimate == pytest.approx(sf.exact.kalman(MODEL_A, Y_A).cross_moment(0), abs=1e-7)
+    assert max(sizes) < 300_000
 
 
 def censored(self, rng, t, x_prev):
@@ -197,6 +215,8 @@ def censored(self, rng, t, x_prev):
     [
         (*drawn(level(1e-7, 1), 60), sf.LimitError, "cannot reach its resolution"),
         (*drawn(AR1, 60, {30: 1e7}), sf.LimitError, "cannot reach"),
+        (comb(61), Y_A, sf.LimitError, "20,000 nodes"),
+        (comb(401), Y_A, sf.LimitError, "too much detail"),
         (PLANE, [[0.0, 1.0]], sf.IncompatibleError, "scalar state"),
         (Opaque(AR1), Y_A, sf.IncompatibleError, "log_initial"),
         (attrs.evolve(MODEL_A, transition_noise=0.0), Y_A, sf.IncompatibleError, "singular"),
