@@ -279,6 +279,7 @@ def test_a_vector_state_on_the_guided_likelihood():
     assert_found(
         fit, "guided", table["estimate"], table["standard_error"], exact.log_likelihood, 0.25
     )
+    assert_allclose(fit.to_frame()["standard_error"], table["standard_error"], rtol=3 * 0.03)
     assert all(
         0 < fit.monte_carlo_errors[k] < 0.09 * fit.standard_errors[k] for k in fit.parameters
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothing_framework.estimation.smooth.objective import Objective, Site
+from smoothing_framework.estimation.surface import Point
 from smoothing_framework.numerics.arrays import Array
 
 _LARGE_ARRAY = 5  # coordinates: with more, measuring all their pairs would rule the cost
@@ -13,6 +14,8 @@ _AGREEMENT = 0.15  # of a variance: the most that a measurement may correct an i
 _DEPENDENT = 3e-4  # the least singular value of the scores, each scaled to length 1
 _NO_EFFECT = 1e-7  # the length of a coordinate's scores, times its scale
 _INVOLVED = 0.1  # a coordinate's share of a direction, beside the largest
+_FEWEST_RUNS, _MOST_RUNS = 4, 16  # of a noisy likelihood; one alone can be 30% off in an error
+_WANTED_NOISE = 0.03  # the share of a standard error that its own Monte Carlo error should be
 
 
 class Information(NamedTuple):
@@ -21,6 +24,8 @@ class Information(NamedTuple):
     scales: Array
     scores: Array
     matrix: Array
+    noise: float = 0.0
+    """The Monte Carlo error of the standard errors, as a share of them."""
 
     @property
     def slope(self) -> Array:
@@ -84,6 +89,28 @@ def measure(objective: Objective, site: Site, free: Array) -> Information:
         else:
             measure_pairs([pair for pair in pairs if inferred[pair]])
     return Information(scales, scores, matrix)
+
+
+def replicate(objective: Objective, site: Site, free: Array) -> tuple[Information, list[Point]]:
+    """The mean over runs of a noisy likelihood, and each run's level and score."""
+    runs, points, one = [], [], site
+    while True:
+        runs.append(run := measure(objective, one, free))
+        slope = np.zeros(len(free))
+        slope[free] = run.slope / run.scales
+        points.append(Point(site.u, one.level, slope))
+        if len(runs) >= _FEWEST_RUNS:
+            matrices = np.array([run.matrix for run in runs])
+            scores = np.mean([run.scores for run in runs], axis=0)
+            found = Information(run.scales, scores, matrices.mean(axis=0))
+            if found.weakest()[0] <= 0 or found.unidentified().any():
+                return found, points
+            inverse = np.linalg.pinv(found.matrix)
+            ratios = np.einsum("ij,rjk,ki->ri", inverse, matrices, inverse) / inverse.diagonal()
+            noise = float(ratios.std(axis=0, ddof=1).max() / 2 / len(runs) ** 0.5)
+            if noise < _WANTED_NOISE or len(runs) == _MOST_RUNS:
+                return found._replace(noise=noise), points
+        one = objective.site(site.u, site, draw=(objective.new_seed(), site.n_particles))
 
 
 def _of_one_predictor(scores: Array, bends: Array) -> Array:

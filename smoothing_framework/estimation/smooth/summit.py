@@ -10,7 +10,12 @@ from smoothing_framework.estimation.noisy.refine import Maximum, Polish
 from smoothing_framework.estimation.scan import scan
 from smoothing_framework.estimation.smooth import bounds
 from smoothing_framework.estimation.smooth.ascent import Ascent
-from smoothing_framework.estimation.smooth.information import Information, involved, measure
+from smoothing_framework.estimation.smooth.information import (
+    Information,
+    involved,
+    measure,
+    replicate,
+)
 from smoothing_framework.estimation.smooth.objective import FAILURES, Objective, Site
 from smoothing_framework.estimation.surface import Stop
 from smoothing_framework.numerics.arrays import Array
@@ -20,6 +25,7 @@ _BETTER = 1e-3, 1.0  # the gain that makes another maximum the better one: witho
 _LAST_STEP = 0.02  # standard errors; times the central step's ratio to its least, where rough
 _FLATTEST = 1e-7  # of `Information.weakest`
 _ENDLESS = 10.0  # a standard error on a log scale that means a ridge to a bound
+_MOST_NOISE = 0.1  # of `Information.noise`
 _MOST_ROUNDS = 12
 
 
@@ -137,7 +143,11 @@ class Summit:
             if not free.any():
                 zeros = np.zeros((len(free), len(free)))
                 return Maximum(site.u, site.level, zeros, zeros)
-            found = measure(objective, site, free)
+            if site.n_particles:
+                found, polish.points = replicate(objective, site, free)
+                polish.n = site.n_particles
+            else:
+                found = measure(objective, site, free)
             if (higher := self._off_saddle(site, found)) is not None:
                 site = self._settle(Ascent(objective, higher, free)).run(self.stage).site
                 continue
@@ -146,6 +156,8 @@ class Summit:
             slope[free] = found.slope / found.scales
             step, squared = covariance @ slope, float(slope @ covariance @ slope)
             if site.n_particles and squared < 4:
+                if found.noise > _MOST_NOISE:
+                    raise Unresolved("the information is lost in Monte Carlo noise")
                 u, maximum = self._polished(polish, site.u + objective.limited(step), covariance)
                 if maximum:
                     return maximum
