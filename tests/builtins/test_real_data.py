@@ -36,12 +36,30 @@ def test_sp500_by_quadrature(returns):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_sp500_by_default(returns, seed):
+    result = sf.smooth(MODEL, returns, seed=seed)
+    assert (result.method, result.reliable) == ("grid + forward-backward", True)
+    assert result.log_likelihood == pytest.approx(-6870.695, abs=5e-4)
+    assert result.estimate == pytest.approx(-29.97, abs=5e-3)
+
+
+@pytest.mark.slow
+def test_sp500_fit(returns):
+    fit = sf.fit(StochasticVolatility(phi=0.5, sigma=1, beta=3), returns)
+    assert fit.log_likelihood == pytest.approx(-6869.520, abs=1e-3)
+    assert list(fit.parameters.values()) == pytest.approx([0.9839, 0.1808, 0.909], rel=1e-3)
+    assert list(fit.standard_errors.values()) == pytest.approx([0.0034, 0.0141, 0.072], rel=0.015)
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::smoothing_framework.DegeneracyWarning")
 def test_sp500_on_the_compiled_path(returns, monkeypatch):
     monkeypatch.delattr(sf.BackwardKernel, "_metropolis_step")  # the general kernel cannot run
     found = []
     for seed in range(10):
-        result = sf.smooth(MODEL, returns, FUNCTIONALS, n_particles=5000, seed=seed)
+        options = {"filter": "bootstrap", "n_particles": 5000, "seed": seed}
+        result = sf.smooth(MODEL, returns, FUNCTIONALS, **options)
         peak = result.smoothed.mean[returns.index.get_loc("2008-10-13")]
         found.append([result.log_likelihood, *result.estimate.values(), peak])
     assert_agrees(found, [-6870.695, -29.97, 4945.35, 3.427], precision=[0.5, 3, 6, 0.03])
