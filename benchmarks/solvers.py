@@ -55,8 +55,11 @@ def their_smoother(model: Any, y: Any) -> Callable[[], Any]:
     """Set up beforehand, and asked for the states' means and covariances alone."""
     mean, noise = model.initial_gaussian()
     theirs = MLEModel(y, mean.size)
-    theirs["transition"], theirs["state_cov"] = model.linear_transition(1), model.transition_cov(1)
-    theirs["design"], theirs["obs_cov"] = model.linear_observation(0)
+    matrices = model.linear_transition(1), model.transition_cov(1), *model.linear_observation(0)
+    for name, matrix in zip(
+        ("transition", "state_cov", "design", "obs_cov"), matrices, strict=True
+    ):
+        theirs[name] = np.atleast_2d(matrix)
     theirs["selection"] = np.eye(mean.size)
     theirs.ssm.initialize_known(mean.reshape(-1), noise.matrix)
     theirs.ssm.smoother_output = SMOOTHER_STATE | SMOOTHER_STATE_COV

@@ -66,6 +66,12 @@ class Densities:
 
     def table(self, times: range, x: Array) -> Array:
         """`log_seen` at each of these times."""
+        if len(times) > 1 and self._linear is not None:
+            y, loadings, weights, levels = self._linear[:, times.start : times.stop, None]
+            table = y - loadings * x
+            table *= table
+            table *= weights
+            return np.asarray(np.fmax(np.subtract(levels, table, table), -np.inf, table))
         table, method = np.zeros((len(times), len(x))), self.model.log_observation
         table[0], rows = self.log_seen(times[0], x), self.rows[times.start + 1 : times.stop]
         if not rows:
@@ -81,6 +87,24 @@ class Densities:
             self.undefined.update((times.start + np.flatnonzero(bad.any(axis=1))).tolist())
             table[bad] = -np.inf
         return table
+
+    @functools.cached_property
+    def _linear(self) -> Array | None:
+        """If each log g is level - weight (y - loading x)^2: rows of y, loading, weight, level."""
+        model, base = self.model, sf.LinearObservationModel
+        if not (isinstance(model, base) and model.inherits(base, "log_observation")):
+            return None
+        seen = [t for t, y in enumerate(self.rows) if y is not None]
+        try:
+            found = np.array([(self.rows[t], *model.linear_observation(t)) for t in seen], float)
+            y, loadings, variances = found.reshape(len(seen), 3).T
+        except ValueError:  # matrices, which the model's own method handles
+            return None
+        if not (np.isfinite(found).all() and (variances > 0).all()):
+            return None
+        parts = np.zeros((4, len(self.rows)))
+        parts[:, seen] = y, loadings, 0.5 / variances, -0.5 * np.log(2 * np.pi * variances)
+        return parts
 
     def copies(self, x: Array, count: int) -> Array:
         """`own`, so many times."""
