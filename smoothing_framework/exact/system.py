@@ -44,20 +44,21 @@ class System(NamedTuple):
         """Ask the model for its matrices, but not for those of a missing observation."""
         start, noise = model.initial_gaussian()
         (length, p), d = series.y.shape, start.size
-        steps = range(1, length)
-        moves = _stack("linear_transition", _each(model.linear_transition, steps), steps, (d, d))
-        move_covs = _stack("transition_cov", _each(model.transition_cov, steps), steps, (d, d))
+        stacks = []
+        for method in "linear_transition", "transition_cov":
+            steps = range(1, length if model.reads_time(method) else min(length, 2))
+            stacks.append(_stack(method, _each(getattr(model, method), steps), steps, (d, d)))
+        times = series.times if model.reads_time("linear_observation") else series.times[:1]
         pairs = [
             (a if type(a) is float else _own(a), b if type(b) is float else _own(b))
-            for a, b in map(model.linear_observation, series.times)
+            for a, b in map(model.linear_observation, times)
         ]
-        stacks = []
         for k, shape in enumerate([(p, d), (p, p)]):
-            stack = _stack("linear_observation", [pair[k] for pair in pairs], series.times, shape)
+            stack = _stack("linear_observation", [pair[k] for pair in pairs], times, shape)
             if 1 < len(stack) < length:
                 stack = stack[np.maximum(series.seen.cumsum() - 1, 0)]
             stacks.append(stack)
-        return cls(start, noise.matrix, moves, move_covs, *stacks)
+        return cls(start, noise.matrix, *stacks)
 
     def filter(self, series: Series, keep: bool) -> tuple[Array, ...]:
         """What `numerics.kalman_forward` gives."""

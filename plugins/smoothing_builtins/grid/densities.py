@@ -96,14 +96,17 @@ class Densities:
             return None
         seen = [t for t, y in enumerate(self.rows) if y is not None]
         try:
-            found = np.array([(self.rows[t], *model.linear_observation(t)) for t in seen], float)
-            y, loadings, variances = found.reshape(len(seen), 3).T
+            y = np.array([self.rows[t] for t in seen], float).reshape(len(seen))
+            asked = seen if model.reads_time("linear_observation") else seen[:1]
+            found = np.array([np.array(model.linear_observation(t), float) for t in asked])
+            loadings, variances = found.reshape(len(asked), 2).T
         except ValueError:  # matrices, which the model's own method handles
             return None
         if not (np.isfinite(found).all() and (variances > 0).all()):
             return None
         parts = np.zeros((4, len(self.rows)))
-        parts[:, seen] = y, loadings, 0.5 / variances, -0.5 * np.log(2 * np.pi * variances)
+        parts[0, seen] = y
+        parts[1:, seen] = loadings, 0.5 / variances, -0.5 * np.log(2 * np.pi * variances)
         return parts
 
     def copies(self, x: Array, count: int) -> Array:

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import attrs
 import numpy as np
@@ -70,7 +70,7 @@ class _Gaussian(Transitions):
     @functools.cached_property
     def sds(self) -> Array:
         model = cast(sf.GaussianTransitionModel, self.densities.model)
-        variances = _scalars(model.transition_cov, len(self.densities.rows))
+        variances = _scalars(model, "transition_cov", len(self.densities.rows))
         for t in np.flatnonzero(~((variances > 0) & (variances < np.inf)))[:1].tolist():
             model.check_transition_density(range(t, t + 1), "grid")  # raises
         return np.sqrt(variances)
@@ -93,6 +93,8 @@ class _Gaussian(Transitions):
         return [(range(a, b), self.move(a, x, x)) for a, b in itertools.pairwise(ends)]
 
     def _same_means(self, times: range, x: Array) -> Array:
+        if not self.densities.model.reads_time("transition_mean"):
+            return np.ones(len(times) - 1, bool)
         method = cast(sf.GaussianTransitionModel, self.densities.model).transition_mean
         table = self.densities.copies(x, len(times))
         for t, row in zip(times, table, strict=True):
@@ -113,8 +115,7 @@ class _Gaussian(Transitions):
 class _Linear(_Gaussian):
     @functools.cached_property
     def slopes(self) -> Array:
-        model = cast(sf.LinearTransitionModel, self.densities.model)
-        slopes = _scalars(model.linear_transition, len(self.densities.rows))
+        slopes = _scalars(self.densities.model, "linear_transition", len(self.densities.rows))
         self.densities.undefined.update(np.flatnonzero(~np.isfinite(slopes)).tolist())
         return slopes
 
@@ -128,12 +129,16 @@ class _Linear(_Gaussian):
         return []
 
 
-def _scalars(method: Any, length: int) -> Array:
+def _scalars(model: sf.StateSpaceModel, method: str, length: int) -> Array:
     """What a method gives at each time, with 1 at t = 0."""
-    values = [
-        v if type(v) is float else np.asarray(v).item() for v in map(method, range(1, length))
+    times, values = (
+        range(1, length if model.reads_time(method) else min(length, 2)),
+        np.ones(length),
+    )
+    values[1:] = [
+        v if type(v) is float else np.asarray(v).item() for v in map(getattr(model, method), times)
     ]
-    return np.array([1.0, *values])
+    return values
 
 
 class _General(Transitions):
@@ -147,8 +152,10 @@ class _General(Transitions):
         pairs = np.tile(x, len(offsets)), x[(offsets[:, None] + own).ravel() % n]
         found: list[tuple[range, Move]] = []
 
+        varies = self.densities.model.reads_time("log_transition")
+
         def sample(t: int) -> bytes:
-            return self.densities.log_transition(t, *pairs).tobytes()
+            return self.densities.log_transition(t, *pairs).tobytes() if varies else b""
 
         for _, group in itertools.groupby(times, sample):
             first, *rest = group

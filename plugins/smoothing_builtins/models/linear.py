@@ -113,6 +113,12 @@ class LinearGaussian(sf.LinearGaussianModel):
     def linear_observation(self, t: int) -> tuple[float | Array, float | Array]:
         return self._at("observation_matrix", t), self._at("observation_noise", t)
 
+    def reads_time(self, method: str) -> bool:
+        own = method in ("linear_transition", "transition_cov", "linear_observation")
+        if own and self.inherits(LinearGaussian, method):
+            return any(np.ndim(getattr(self, name)) == 3 for name in _MATRICES)
+        return super().reads_time(method)
+
     def check_observations(self, observations: Array, first_t: int) -> None:
         last_t = first_t + len(observations) - 1
         self.linear_transition(last_t), self.transition_cov(last_t), self.linear_observation(last_t)

@@ -94,7 +94,7 @@ class GaussianTransitionModel(StateSpaceModel):
         if not self.inherits(GaussianTransitionModel, "log_transition"):
             return
         last = None
-        for t in times:
+        for t in times if self.reads_time("transition_cov") else times[:1]:
             value = self.transition_cov(t)
             if type(value) is float and value == last:
                 continue

@@ -8,6 +8,7 @@ import numpy as np
 
 from smoothing_framework.interfaces.component import Component, optional, overridable
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.support.arguments import may_read
 
 Observation: TypeAlias = Any
 """One row of the data: a NumPy scalar, or a (p,) array with NaN for the missing entries."""
@@ -105,6 +106,13 @@ class StateSpaceModel(Component):
     def observation_shape(self) -> tuple[int, ...] | None:
         """() for a scalar observation and (p,) for a vector; None accepts either."""
         return None
+
+    def reads_time(self, method: str) -> bool:
+        """Whether what this method gives may change with `t`. If not, one call serves all times.
+
+        By default it is true unless the method's code never mentions `t`.
+        """
+        return may_read(getattr(self, method), 2 if method.startswith("sample_") else 1)
 
     def check_observations(self, observations: Array, first_t: int) -> None:
         """Raise `InputError` for data that the model cannot take. Row 0 belongs to `first_t`."""
