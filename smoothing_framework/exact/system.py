@@ -1,5 +1,6 @@
 """A linear Gaussian model's matrices over a series, as the Kalman kernels take them."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeGuard
 
@@ -96,6 +97,8 @@ def _stack(method: str, values: list[Any], times: Any, shape: tuple[int, int]) -
         return np.zeros((1, *shape))
     first = values[0]
     if len(set(map(id, values))) == 1:
+        if type(first) is float and shape == (1, 1) and math.isfinite(first):
+            return np.array(first, ndmin=3)
         values = [first]
     try:
         stack = np.array(values, np.float64)

@@ -100,6 +100,8 @@ def progress(label: str | None, total: int | None = None) -> Iterator[Callable[[
 
 def run_all(jobs: Sequence[Callable[[], R]], executor: Executor, label: str | None) -> list[R]:
     """The jobs' results, in order."""
+    if executor is None and label is None:
+        return [job() for job in jobs]
     with as_completed(jobs, executor, label) as done:
         results = dict(done)
     return [results[k] for k in range(len(jobs))]

@@ -91,7 +91,8 @@ def read_one(y: Any, model: StateSpaceModel, t: int) -> Observation | None:
 def _as_floats(data: Any) -> tuple[Array, bool]:
     """A new float array with NaN for every way to write "missing", and whether it held integers."""
     pandas = sys.modules.get("pandas")  # data can hold pandas objects only if it is imported
-    if isinstance(data, list | tuple) and any(np.ma.isMaskedArray(row) for row in data):
+    kinds = set(map(type, data)) if isinstance(data, list | tuple) else ()
+    if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds):
         data = [np.ma.asanyarray(row).tolist() for row in data]
     if pandas and isinstance(data, pandas.Series | pandas.DataFrame):
         dtypes = [data.dtype] if data.ndim == 1 else data.dtypes
