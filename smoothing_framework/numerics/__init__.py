@@ -13,7 +13,14 @@ _KERNELS = {
     "draws": ("normal_quantiles", "normals", "uniforms"),
     "families": ("coincidences", "family_errors"),
     "gauss_sum": ("GaussGrid",),
-    "gaussian": ("kernel_rows", "metropolis_step", "mix_kernel_rows", "rejection_draws", "whiten"),
+    "gaussian": (
+        "kernel_rows",
+        "metropolis_step",
+        "metropolis_sweep",
+        "mix_kernel_rows",
+        "rejection_draws",
+        "whiten",
+    ),
     "grids.meshes": ("graded_mesh", "mesh_length", "mesh_nodes"),
     "grids.resolution": ("cells_to_split", "needed_density", "resolved_rows"),
     "grids.sums": (
@@ -30,6 +37,8 @@ _KERNELS = {
         "add_gaussian_noise",
         "autoregress",
         "linear_map",
+        "linear_move",
+        "log_residual_normal",
         "log_linear_normal",
     ),
     "nets": ("scrambled_net",),
@@ -51,7 +60,14 @@ _KERNELS = {
     "scans": ("are_weights", "count_bad_densities", "count_non_finite", "count_out_of_range"),
     "twisted_draws": ("log_quadratic", "shifted_copies", "twisted_move", "twisted_noise"),
     "twists": ("twist_covariances", "twist_matrices", "twist_vectors"),
-    "weights": ("dot", "exponentiate", "normalize", "weighted_moments", "weighted_sum"),
+    "weights": (
+        "dot",
+        "exponentiate",
+        "normalize",
+        "path_sums",
+        "weighted_moments",
+        "weighted_sum",
+    ),
     "widening": ("log_widening",),
 }
 
@@ -71,6 +87,7 @@ if TYPE_CHECKING:
     from smoothing_framework.numerics.gauss_sum import GaussGrid as GaussGrid
     from smoothing_framework.numerics.gaussian import kernel_rows as kernel_rows
     from smoothing_framework.numerics.gaussian import metropolis_step as metropolis_step
+    from smoothing_framework.numerics.gaussian import metropolis_sweep as metropolis_sweep
     from smoothing_framework.numerics.gaussian import mix_kernel_rows as mix_kernel_rows
     from smoothing_framework.numerics.gaussian import rejection_draws as rejection_draws
     from smoothing_framework.numerics.gaussian import whiten as whiten
@@ -93,7 +110,9 @@ if TYPE_CHECKING:
     from smoothing_framework.numerics.linear import add_gaussian_noise as add_gaussian_noise
     from smoothing_framework.numerics.linear import autoregress as autoregress
     from smoothing_framework.numerics.linear import linear_map as linear_map
+    from smoothing_framework.numerics.linear import linear_move as linear_move
     from smoothing_framework.numerics.linear import log_linear_normal as log_linear_normal
+    from smoothing_framework.numerics.linear import log_residual_normal as log_residual_normal
     from smoothing_framework.numerics.nets import scrambled_net as scrambled_net
     from smoothing_framework.numerics.ordering import hilbert_keys as hilbert_keys
     from smoothing_framework.numerics.ordering import sort_order as sort_order
@@ -121,6 +140,7 @@ if TYPE_CHECKING:
     from smoothing_framework.numerics.weights import dot as dot
     from smoothing_framework.numerics.weights import exponentiate as exponentiate
     from smoothing_framework.numerics.weights import normalize as normalize
+    from smoothing_framework.numerics.weights import path_sums as path_sums
     from smoothing_framework.numerics.weights import weighted_moments as weighted_moments
     from smoothing_framework.numerics.weights import weighted_sum as weighted_sum
     from smoothing_framework.numerics.widening import log_widening as log_widening

@@ -12,6 +12,8 @@ from smoothing_framework.numerics.compiler import Width, compiled, width
 from smoothing_framework.numerics.draws import normals
 from smoothing_framework.numerics.scans import count_non_finite
 
+_FEW_ROWS = 16  # up to which a plain loop multiplies two matrices sooner than NumPy is called
+
 
 def linear_map(matrix: Array, x: Array) -> Array:
     """matrix @ x[i] for each row of `x`, in the shape of `x`; the matrix is (d, d)."""
@@ -70,6 +72,23 @@ def _add_gaussian_noise(key: float, x: Array, root: Array, known: Width) -> int:
     return _add_correlated(x, root, normals(key, x.size), known)
 
 
+def linear_move(key: float, matrix: Array, x: Array, root: Array) -> tuple[Array, int]:
+    """What `linear_map` gives for (n, d) points, with `add_gaussian_noise`; and that count."""
+    if not matrix.shape == root.shape == (x.shape[1],) * 2:
+        raise ValueError("the matrices must have a row and a column for each coordinate")
+    if known := width(len(matrix)):
+        out = np.empty(x.shape)
+        return out, _linear_move(key, matrix, x, root, out, known)
+    out = linear_map(matrix, x)
+    return out, add_gaussian_noise(key, out.ravel(), root)
+
+
+@compiled
+def _linear_move(key: float, matrix: Array, x: Array, root: Array, out: Array, known: Width) -> int:
+    _linear_map(matrix, x.ravel(), out.ravel(), known)
+    return _add_gaussian_noise(key, out.ravel(), root, known)
+
+
 @compiled
 def autoregress(key: float, x: Array, slope: float, variance: float, out: Array) -> int:
     """Write slope x + noise of this variance to `out`; return how many entries are not finite."""
@@ -85,6 +104,39 @@ def log_linear_normal(points: Array, matrix: Array, centre: Array, log_peak: flo
     out = np.empty(points.size // d)
     _log_linear_normal(points, matrix, centre, log_peak, out, width(d))
     return out
+
+
+def log_residual_normal(
+    points: Array, matrix: Array, y: Array, whitener: Array, log_peak: float
+) -> Array:
+    """log_peak - |whitener @ (matrix @ x - y)|^2 / 2 for each point x; the matrix is (p, d)."""
+    p, d = matrix.shape
+    if not whitener.shape == (p, len(y)) == (p, p):
+        raise ValueError("the whitener and y must have an entry for each row of the matrix")
+    if p > _FEW_ROWS:
+        return log_linear_normal(points, whitener.dot(matrix), whitener.dot(y), log_peak)
+    out = np.empty(points.size // d)
+    _log_residual_normal(points, matrix, y, whitener, log_peak, out, width(d))
+    return out
+
+
+@compiled
+def _log_residual_normal(
+    points: Array,
+    matrix: Array,
+    y: Array,
+    whitener: Array,
+    log_peak: float,
+    out: Array,
+    known: Width,
+) -> None:
+    loading, centre = np.zeros(matrix.shape), np.zeros(y.size)
+    for i in range(y.size):
+        for k in range(y.size):
+            centre[i] += whitener[i, k] * y[k]
+            for j in range(matrix.shape[1]):
+                loading[i, j] += whitener[i, k] * matrix[k, j]
+    _log_linear_normal(points, loading, centre, log_peak, out, known)
 
 
 @compiled

@@ -105,6 +105,26 @@ def test_metropolis_step(seed, n, d):
     assert_array_equal(start, expected)
 
 
+@pytest.mark.slow
+@given(seeds, sizes, st.sampled_from([1, 4, 9]), st.sampled_from([2, 17]))
+def test_kernels_that_join_two_steps(seed, n, d, p):
+    rng = np.random.default_rng(seed)
+    x, (matrix, root) = rng.normal(size=(n, d)), rng.normal(size=(2, d, d))
+    moved, n_bad = numerics.linear_move(0.3, matrix, x, root)
+    noise = (root @ numerics.normals(0.3, n * d).reshape(d, n)).T
+    assert_allclose([*moved.ravel(), n_bad], [*(x @ matrix.T + noise).ravel(), 0], atol=1e-12)
+    loading, y, whitener = rng.normal(size=(p, d)), rng.normal(size=p), rng.normal(size=(p, p))
+    logs = numerics.log_residual_normal(x.ravel(), loading, y, whitener, 1.5)
+    assert_allclose(logs, 1.5 - 0.5 * (((x @ loading.T - y) @ whitener.T) ** 2).sum(axis=1))
+    values, indices, weights = (
+        rng.normal(size=(3, n, d)),
+        rng.integers(n, size=(3, 7)),
+        rng.random(7),
+    )
+    along = values[np.arange(3)[:, None], indices].sum(axis=0)
+    assert_allclose(numerics.path_sums(values, indices, weights), weights @ along, atol=1e-12)
+
+
 @given(arrays(float, sizes, elements=st.floats(-1e3, 1e3) | st.just(np.inf)))
 def test_autoregress(x):
     out = np.empty(len(x))

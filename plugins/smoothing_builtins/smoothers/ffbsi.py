@@ -1,7 +1,5 @@
 """Forward filtering, backward simulation (Godsill, Doucet and West, 2004)."""
 
-from collections import deque
-from itertools import islice
 from typing import ClassVar
 
 import attrs
@@ -32,26 +30,30 @@ class FFBSi(BackwardSampling):
         problem, history = forward.problem, forward.store()
         n_paths = self.n_paths or problem.n_particles
         indices = np.empty((len(history), n_paths), sf.index_dtype(problem.n_particles))
-        equal = np.full(n_paths, 1 / n_paths)
-        totals: list[Array | None] = [None] * len(problem.functionals)
-        ahead: deque[Array] = deque(maxlen=problem.max_lag + 1)  # the paths at t, t + 1, ...
+        indices[-1] = numerics.independent_indices(rng.random(), history[-1].weights, n_paths)
+        self._trace(rng, problem.model, history, indices)
+        paths = Trajectories(history.particles, indices, np.full(n_paths, 1 / n_paths))
+        return sf.Smoothing(
+            estimates=paths.totals(problem.functionals),
+            marginals=sf.WeightedMarginals(paths.weighted),
+            paths=paths.states,
+            ess=paths.ess(problem.n_particles),
+        )
 
-        current = history[-1]
-        chosen = numerics.independent_indices(rng.random(), current.weights, n_paths)
-        for t in reversed(range(len(history))):
-            indices[t] = chosen
-            ahead.appendleft(current.particles.take(chosen, 0))
-            for k, functional in enumerate(problem.functionals):
-                if functional.lag < len(ahead):
-                    end, states = t + functional.lag, [*islice(ahead, functional.lag + 1)]
-                    term = functional.expectation(end, states, equal)
-                    totals[k] = sf.add_term(totals[k], term, end)
-            if t:
-                parents, current = current.parents(chosen), history[t - 1]
-                kernel = sf.backward_kernel(problem.model, current)
-                chosen = self.draw(rng, kernel, ahead[0], parents)
-
-        paths = Trajectories(history.particles, indices, equal)
-        marginals = sf.WeightedMarginals(paths.weighted)
-        ess = paths.ess(problem.n_particles)
-        return sf.Smoothing(estimates=totals, marginals=marginals, paths=paths.states, ess=ess)
+    def _trace(
+        self,
+        rng: np.random.Generator,
+        model: sf.StateSpaceModel,
+        history: sf.History,
+        indices: Array,
+    ) -> None:
+        """Fill each row of `indices` from the next."""
+        plain = self.sampler == "mcmc" and self.inherits(BackwardSampling, "draw")
+        if plain and sf.GaussianKernel.serves(model):
+            sf.GaussianKernel.trace_mcmc(rng, model, history, indices, self.n_steps or 1)
+            return
+        current, chosen = history[-1], indices[-1].astype(np.intp)
+        for t in reversed(range(len(history) - 1)):
+            x, parents = current.particles.take(chosen, 0), current.parents(chosen)
+            current = history[t]
+            indices[t] = chosen = self.draw(rng, sf.backward_kernel(model, current), x, parents)

@@ -1,5 +1,6 @@
 """Paths through stored particles, kept as indices."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
@@ -24,6 +25,23 @@ class Trajectories:
         """(states, weights) at each time."""
         for x, chosen in zip(self.particles, self.indices, strict=True):
             yield x.take(chosen, axis=0), self.weights
+
+    def totals(self, functionals: Sequence[sf.AdditiveFunctional]) -> list[Array | None]:
+        """Each functional's weighted sum along the paths."""
+        totals: list[Array | None] = [None] * len(functionals)
+        if len(functionals) == 1 and functionals[0].is_state:
+            x = np.asarray(self.particles, np.float64)
+            total = sf.numerics.path_sums(x.reshape(*x.shape[:2], -1), self.indices, self.weights)
+            return [total.reshape(x.shape[2:])]
+        ahead: deque[Array] = deque(maxlen=max(f.lag for f in functionals) + 1)  # t, t + 1, ...
+        for t in reversed(range(len(self.indices))):
+            ahead.appendleft(self.particles[t].take(self.indices[t], 0))
+            for k, functional in enumerate(functionals):
+                if functional.lag < len(ahead):
+                    end, states = t + functional.lag, [*islice(ahead, functional.lag + 1)]
+                    term = functional.expectation(end, states, self.weights)
+                    totals[k] = sf.add_term(totals[k], term, end)
+        return totals
 
     def ess(self, n_particles: int) -> Array:
         """How many particles, in effect, equally weighted paths are drawn from at each time."""

@@ -7,7 +7,8 @@ from typing import TypeGuard
 import numpy as np
 
 from smoothing_framework import numerics
-from smoothing_framework.engine.backward.kernel import BackwardKernel, blocks
+from smoothing_framework.engine.backward.kernel import BackwardKernel, blocks, unreachable
+from smoothing_framework.engine.backward.paths import metropolis_paths
 from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.gaussian import GaussianTransitionModel
@@ -35,6 +36,8 @@ class GaussianKernel(BackwardKernel):
         self._noise = model.transition_factors(self.t)
         self._means = checked.transition_mean(model, self.t, previous.particles)
         self._last_grid: tuple[bytes, numerics.GaussGrid, Array, Array | None] | None = None
+
+    trace_mcmc = staticmethod(metropolis_paths)
 
     @staticmethod
     def serves(model: StateSpaceModel) -> TypeGuard[GaussianTransitionModel]:
@@ -114,7 +117,7 @@ class GaussianKernel(BackwardKernel):
             logs = self.previous.log_weights
             pushed += numerics.mix_kernel_rows(self._sources, logs, some, weights[block])
         if numerics.count_non_finite(pushed):
-            raise self._unreachable()
+            raise unreachable(self.t)
         return pushed
 
     def _sum_over_targets(self, x: Array, coefficients: Array, sources: Array) -> Array:

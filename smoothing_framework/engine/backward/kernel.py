@@ -38,7 +38,7 @@ class BackwardKernel:
         for block in blocks(len(x), len(self.previous.weights)):
             rows, log_totals = rows_of(block)
             if numerics.count_non_finite(log_totals):
-                raise self._unreachable()
+                raise unreachable(self.t)
             yield block, rows
 
     def push_back(self, x: Array, weights: Array) -> Array:
@@ -99,7 +99,7 @@ class BackwardKernel:
         indices = np.array(start, np.intp)
         for _ in range(n_steps):
             if self._metropolis_step(rng, x, indices):
-                raise self._unreachable()
+                raise unreachable(self.t)
         return indices
 
     def _metropolis_step(self, rng: np.random.Generator, x: Array, indices: Array) -> int:
@@ -164,8 +164,10 @@ class BackwardKernel:
             raise InputError(f"The kernel needs a value for each of {n} particles: {values.shape}.")
         return np.ascontiguousarray(values, np.float64).reshape(n, -1)
 
-    def _unreachable(self) -> ComponentError:
-        return ComponentError(
-            f"log_transition returned -inf at t={self.t} for a move that the filter made. Do the "
-            "model's sampler and its density describe the same transition?"
-        )
+
+def unreachable(t: int) -> ComponentError:
+    """The error for a particle at t that has no possible predecessor."""
+    return ComponentError(
+        f"log_transition returned -inf at t={t} for a move that the filter made. Do the model's "
+        "sampler and its density describe the same transition?"
+    )

@@ -13,7 +13,7 @@ from smoothing_framework.interfaces.models.gaussian import GaussianTransitionMod
 from smoothing_framework.interfaces.models.model import Observation
 from smoothing_framework.numerics.arrays import Array
 
-_NUMBER = (float, np.integer)
+_NUMBER, _FLOAT = (float, np.integer), np.dtype(np.float64)
 
 
 class LinearObservationModel(GaussianTransitionModel):
@@ -60,9 +60,11 @@ class LinearObservationModel(GaussianTransitionModel):
                 f"linear_observation at t={t} must return a column for each coordinate of the "
                 "state, and a covariance that is not singular."
             )
-        loading, centre = factors.inverse_root.dot(matrix), factors.inverse_root.dot(y)
         points = np.asarray(x, np.float64).ravel()
-        return numerics.log_linear_normal(points, loading, centre, factors.log_peak)
+        matrix, y = np.asarray(matrix, np.float64, "C"), np.asarray(y, np.float64, "C")
+        return numerics.log_residual_normal(
+            points, matrix, y, factors.inverse_root, factors.log_peak
+        )
 
     def sample_observation(self, rng: np.random.Generator, t: int, x: Array) -> Array:
         matrix, noise = self.linear_observation(t)
@@ -92,11 +94,16 @@ class LinearTransitionModel(GaussianTransitionModel):
         )
 
     def _move(self, key: float, t: int, x_prev: Array) -> tuple[Array, int]:
-        if x_prev.ndim == 1 and self.inherits(LinearTransitionModel, "transition_mean"):
-            slope, variance = self.linear_transition(t), self.transition_cov(t)
-            if isinstance(slope, float) and isinstance(variance, float) and 0 <= variance < inf:
-                x = np.empty(len(x_prev))
-                return x, numerics.autoregress(key, x_prev, slope, variance, x)
+        if self.inherits(LinearTransitionModel, "transition_mean"):
+            slope = self.linear_transition(t)
+            if isinstance(slope, float) and x_prev.ndim == 1:
+                if isinstance(variance := self.transition_cov(t), float) and 0 <= variance < inf:
+                    x = np.empty(len(x_prev))
+                    return x, numerics.autoregress(key, x_prev, slope, variance, x)
+            elif type(slope) is np.ndarray and slope.dtype is x_prev.dtype is _FLOAT:
+                root = self.transition_factors(t).root
+                if slope.shape == root.shape == x_prev.shape[1:] * 2:
+                    return numerics.linear_move(key, slope, x_prev, root)
         return super()._move(key, t, x_prev)
 
 

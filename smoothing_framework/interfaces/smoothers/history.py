@@ -63,5 +63,10 @@ class History:
         weights, x = numerics.exponentiate(log_weights), self.particles[t]
         return ParticleSet(t, x, log_weights, weights, ancestors, log_evidence, ess, selection_ess)
 
+    def ancestry(self, times: range) -> tuple[Array, Array]:
+        """Which of these consecutive times resampled; and rows that hold ancestors if they did."""
+        resampled = [summary[0] for summary in self._summaries[times.start : times.stop]]
+        return np.array(resampled), self._ancestors[times.start : times.stop]
+
     def __iter__(self) -> Iterator[ParticleSet]:
         return (self[t] for t in range(len(self)))
