@@ -285,6 +285,17 @@ def test_a_vector_state_on_the_guided_likelihood():
     )
 
 
+def test_the_guided_likelihood_is_continuous_where_a_density_is_not_log_concave():
+    class Heavy(Volatilities):
+        def log_observation(self, t, x, y):
+            return stats.t.logpdf(y, 2, x, self.beta).sum(axis=1)
+
+    model, rng = Heavy(phi=0.5, sigma=1, beta=0.3), np.random.default_rng(0)
+    rows = list(2 * rng.standard_t(2, (40, 3)))
+    found = sf.create("filter", "guided").smooth_likelihood(rng, model, rows, 200, None, True)
+    assert_allclose(found.at(model), found.terms, rtol=0, atol=1e-10)
+
+
 def test_the_guided_score():
     model, y = Volatilities(**attrs.asdict(VOLATILITY)), RETURNS[:15]
     found = [list(sf.score(model, y, seed=seed).values()) for seed in range(32)]

@@ -52,13 +52,17 @@ class GuidedLikelihood(sf.Likelihood):
         if model == self._twister.posterior.model:
             return self._twister
         posterior = self._posterior(model)
-        chain = refine(posterior, self._with_noise_of(posterior))
+        chain = refine(posterior, self._with_noise_of(posterior, self._twister.chain.sites))
         return attrs.evolve(self._twister, posterior=posterior, chain=chain)
 
     @np.errstate(all="ignore")
     def at(self, model: sf.StateSpaceModel) -> Array:
         posterior, (_, inverses) = self._posterior(model), self._frames
-        sites, design = self._with_noise_of(posterior), self._design
+        # The curvatures that the chain took, or moving the sites would change it by a finite step.
+        own, design = self._twister.chain, self._design
+        sites = self._with_noise_of(
+            posterior, own.sites._replace(curvatures=own.used, convex=own.used)
+        )
         logs, means = (
             np.nan_to_num(new - old, posinf=0.0, neginf=0.0)
             for new, old in zip(self._values(posterior), self._own_values, strict=True)
@@ -91,13 +95,13 @@ class GuidedLikelihood(sf.Likelihood):
         own = self._twister.posterior
         return Posterior(cast(sf.GaussianTransitionModel, model), own.rows, own.shape)
 
-    def _with_noise_of(self, posterior: Posterior) -> Sites:
+    def _with_noise_of(self, posterior: Posterior, sites: Sites) -> Sites:
         """The sites round their posterior means, with another model's start and noise."""
         chain, roots = self._twister.chain, posterior.roots
         if np.triu(roots, 1).any():  # a singular root is not unique: turn it to face the old one
             left, _, right = np.linalg.svd(roots.mT @ chain.sites.roots)
             roots = roots @ left @ right
-        sites = chain.sites.moved(chain.means)
+        sites = sites.moved(chain.means)
         sites.levels[0] = posterior.start
         return sites._replace(roots=roots)
 
