@@ -73,5 +73,6 @@ class Families:
         """Roughly how many distinct ancestors the last particles have at each time."""
         oldest, n = self._founded[-1], len(self._own)
         times, shares = [*self._founded[::-1], length], [*self._shares[::-1], 1 / n]
-        before = 1 - (1 - shares[0]) ** (length / (length - oldest))  # at the same rate
+        apart = max(1 - shares[0], 0.0)  # a share can round to over 1
+        before = 1 - apart ** (length / (length - oldest))  # at the same rate
         return np.asarray(1 / np.interp(np.arange(length), [0, *times], [before, *shares]))
