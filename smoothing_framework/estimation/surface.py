@@ -76,9 +76,9 @@ class Surface:
         """Whether evaluations are dear enough for a warm-up to pay."""
         return self.length > 2.5 * _WARM_UP
 
-    def warm_up(self) -> Self:
+    def warm_up(self, length: int = _WARM_UP) -> Self:
         """The surface of the first observations, which shares this one's trace."""
-        jobs, left = [], _WARM_UP
+        jobs, left = [], length
         for job in self.jobs:
             if left > 0:
                 jobs.append(job.truncated(min(left, len(job.observations))))

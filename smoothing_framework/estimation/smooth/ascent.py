@@ -18,7 +18,7 @@ _LEAST_RIDGE = 0.02  # so that a coordinate that hardly matters stays, until it 
 _FAR = 3.0  # the squared length of a step after which the updates start afresh
 _STALE = 1.0  # and the change in the log of a coordinate's scale
 _LONGEST_STEP = 5.0  # on a log scale
-_HUGE, _ALIKE = 10.0, 0.8  # a mean score on a log scale; its square's share of the mean square
+_HUGE, _ALIKE = 10.0, 4.0  # a mean score on a log scale; its square over its variance
 _MOST_STEPS, _MOST_MISSES = 60, 6
 
 
@@ -53,12 +53,13 @@ class Ascent:
         """Whether some value is off by an order of magnitude.
 
         A scale that is far too small has huge scores, and one far too large has the same score
-        at every time.
+        at every time. Both are judged for one entry of an observation.
         """
-        means, squares = self.scores.mean(axis=1), (self.scores**2).mean(axis=1)
+        width = self._objective.jobs[0].observations.values[0].size
+        means, variances = self.scores.mean(axis=1) / width, self.scores.var(axis=1) / width
         sizes = np.where(self._objective.parameters.logarithmic, 1.0, np.abs(self.site.u))
         pulls = np.abs(means) * sizes
-        return bool(((pulls > _HUGE) | ((means**2 > _ALIKE * squares) & (pulls > 0.1))).any())
+        return bool(((pulls > _HUGE) | ((means**2 > _ALIKE * variances) & (pulls > 0.1))).any())
 
     @property
     def distance(self) -> float:

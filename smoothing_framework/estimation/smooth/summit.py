@@ -26,6 +26,7 @@ _LAST_STEP = 0.02  # standard errors; times the central step's ratio to its leas
 _FLATTEST = 1e-7  # of `Information.weakest`
 _ENDLESS = 10.0  # a standard error on a log scale that means a ridge to a bound
 _MOST_NOISE = 0.1  # of `Information.noise`
+_GLANCE = 60  # observations for a scan with particles, where each far trial needs a new guide
 _MOST_ROUNDS = 12
 
 
@@ -63,18 +64,17 @@ class Summit:
     def _start(self, u: Array) -> tuple[Ascent, bool]:
         objective, free = self.objective, ~self.held
         first = objective.warm_up() if objective.is_long else objective
-        ascent, level = None, -np.inf
+        ascent = None
         with contextlib.suppress(*FAILURES):
             site = first.site(u)
-            self.name, level = site.parts[0].name, site.level
+            self.name = site.parts[0].name
             if not self.prelude:
                 first.note(self.stage, site)
             ascent = Ascent(first, site, free)
         wild = ascent is None or ascent.wild
         if wild:
-            u = scan(
-                first.parameters, lambda v: getattr(first.trial(v), "level", -np.inf), u, level
-            )
+            dear = ascent and ascent.site.n_particles
+            u = _scanned(objective.warm_up(_GLANCE) if dear else first, u)
         if self.prelude:
             return Ascent(objective, objective.site(self.prelude(u)), free), wild
         if ascent is None or u is not ascent.site.u:
@@ -234,3 +234,10 @@ class Summit:
 
     def _names(self, coordinates: Array) -> str:
         return ", ".join(self.objective.parameters.owning(coordinates))
+
+
+def _scanned(objective: Objective, u: Array) -> Array:
+    def level(v: Array) -> float:
+        return getattr(objective.trial(v), "level", -np.inf)
+
+    return scan(objective.parameters, level, u, level(u))
