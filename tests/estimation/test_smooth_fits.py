@@ -87,6 +87,18 @@ def test_the_same_on_the_grid(a, b):
     assert_found(sf.fit(Level(sigma_level=a, sigma_obs=b), FLOW), "grid", *NILE_MAXIMUM)
 
 
+@pytest.mark.parametrize(("phi", "series"), list(itertools.product([0.9, -0.5], range(4))))
+def test_a_tiny_noise_is_raised_and_not_made_up_for_by_the_correlation(phi, series):
+    class Plain(type(AR1)):
+        starting_values = classmethod(lambda cls, observations, given: {})
+
+    truth = attrs.evolve(AR1, phi=0.95, sigma_u=0.25, sigma_v=1.0)
+    y = sf.simulate(truth, 500, seed=series)[1]
+    fit = sf.fit(Plain(phi=phi, sigma_u=0.25e-3, sigma_v=1e3), y)
+    assert fit.converged
+    assert fit.parameters == pytest.approx(sf.fit(truth, y).parameters, abs=1e-3)
+
+
 def test_the_same_behind_a_named_filter():
     fit = sf.fit(
         attrs.evolve(NILE, sigma_level=0.038, sigma_obs=0.123), FLOW, filter="sqmc", seed=0

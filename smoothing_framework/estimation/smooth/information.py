@@ -41,10 +41,14 @@ class Information(NamedTuple):
         axes, sizes, _ = np.linalg.svd(self.scores / (lengths[:, None] + 1e-300), False)
         return involved(axes[:, sizes < _DEPENDENT])
 
+    @property
+    def units(self) -> Array:
+        """The length over which each coordinate's own curvature is 1 or -1."""
+        return np.asarray(np.maximum(np.abs(self.matrix.diagonal()), _NO_EFFECT) ** -0.5)
+
     def weakest(self) -> tuple[float, Array]:
-        """The least curvature, with each coordinate's own as 1 or -1, and its direction."""
-        units = np.maximum(np.abs(self.matrix.diagonal()), _NO_EFFECT) ** -0.5
-        sizes, axes = np.linalg.eigh(self.matrix * np.outer(units, units))
+        """The least curvature and its direction, in `units`."""
+        sizes, axes = np.linalg.eigh(self.matrix * np.outer(self.units, self.units))
         return float(sizes[0]), axes[:, 0]
 
 

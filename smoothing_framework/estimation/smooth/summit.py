@@ -8,23 +8,21 @@ import numpy as np
 
 from smoothing_framework.estimation.noisy.refine import Maximum, Polish
 from smoothing_framework.estimation.scan import scan
-from smoothing_framework.estimation.smooth import bounds
+from smoothing_framework.estimation.smooth import bounds, escapes
 from smoothing_framework.estimation.smooth.ascent import Ascent
+from smoothing_framework.estimation.smooth.escapes import BETTER, ENDLESS, FLATTEST
 from smoothing_framework.estimation.smooth.information import (
     Information,
     involved,
     measure,
     replicate,
 )
-from smoothing_framework.estimation.smooth.objective import FAILURES, Objective, Site
+from smoothing_framework.estimation.smooth.objective import FAILURES, Objective
 from smoothing_framework.estimation.surface import Stop
 from smoothing_framework.numerics.arrays import Array
 
 _WARM, _NEAR = 0.1, 0.005  # squared standard errors from the top: after a warm-up; before a survey
-_BETTER = 1e-3, 1.0  # the gain that makes another maximum the better one: without noise, and with
 _LAST_STEP = 0.02  # standard errors; times the central step's ratio to its least, where rough
-_FLATTEST = 1e-7  # of `Information.weakest`
-_ENDLESS = 10.0  # a standard error on a log scale that means a ridge to a bound
 _MOST_NOISE = 0.1  # of `Information.noise`
 _GLANCE = 60  # observations for a scan with particles, where each far trial needs a new guide
 _MOST_ROUNDS = 12
@@ -80,6 +78,9 @@ class Summit:
         if ascent is None or u is not ascent.site.u:
             ascent = Ascent(first, first.site(u), free)
             first.note(self.stage, ascent.site)
+        if (site := bounds.raised(first, ascent.site, ascent.scores)) is not ascent.site:
+            ascent = Ascent(first, site, free)
+            first.note(self.stage, site)
         if first is not objective:
             ascent = Ascent(objective, objective.site(ascent.run(self.stage, _WARM).site.u), free)
             objective.note(self.stage, ascent.site)
@@ -111,7 +112,7 @@ class Summit:
             self.held = np.zeros(len(u), bool)
             with contextlib.suppress(*FAILURES):
                 rival = Ascent(objective, objective.site(u), ~self.held).run(self.stage, _NEAR)
-                if rival.site.level > ascent.site.level + _BETTER[bool(rival.site.n_particles)]:
+                if rival.site.level > ascent.site.level + BETTER[bool(rival.site.n_particles)]:
                     return self._settle(rival, restart=False)
         self.held = held
         if objective.parameters is parameters:
@@ -148,7 +149,7 @@ class Summit:
                 polish.n = site.n_particles
             else:
                 found = measure(objective, site, free)
-            if (higher := self._off_saddle(site, found)) is not None:
+            if higher := escapes.higher(objective, site, found, free):
                 site = self._settle(Ascent(objective, higher, free)).run(self.stage).site
                 continue
             covariance = self._covariance(found, site.u)
@@ -188,26 +189,12 @@ class Summit:
         u, found = polish.run(u, metric, self.objective.n_particles)
         return u, found and found._replace(covariance=covariance)
 
-    def _off_saddle(self, site: Site, found: Information) -> Site | None:
-        """A higher point along a direction that curves upward, if there is one."""
-        size, direction = found.weakest()
-        if size > -_FLATTEST:
-            return None
-        objective, step = self.objective, np.zeros(len(site.u))
-        step[~self.held] = direction * found.scales
-        base = objective.site(site.u, site)
-        for share in 1.0, -1.0, 0.2, -0.2, 5.0, -5.0:
-            ahead = objective.trial(site.u + objective.limited(share * step), base)
-            if ahead and ahead.level > base.level + _BETTER[bool(site.n_particles)] / 10:
-                return ahead
-        return None
-
     def _covariance(self, found: Information, u: Array) -> Array:
         """In all the coordinates. Raises `Stop`, with names, if the data leave some undecided."""
         free, (size, direction) = ~self.held, found.weakest()
         lost = np.zeros(len(free), bool)
         lost[free] = found.unidentified()
-        if not lost.any() and size < _FLATTEST:
+        if not lost.any() and size < FLATTEST:
             lost[free] = involved(direction[:, None])
         if lost.any():
             raise self._singular(lost)
@@ -217,8 +204,8 @@ class Summit:
         parameters = self.objective.parameters
         errors = np.sqrt(covariance.diagonal()) * parameters.logarithmic
         # Alone, a value that is all but on its bound can have a large error on a log scale.
-        excused = (parameters.scaling | (np.abs(u) > 4)) & (errors < _ENDLESS**2)
-        if (lost := errors > _ENDLESS).sum() > 1 or (lost & ~excused).any():
+        excused = (parameters.scaling | (np.abs(u) > 4)) & (errors < ENDLESS**2)
+        if (lost := errors > ENDLESS).sum() > 1 or (lost & ~excused).any():
             raise self._singular(lost)
         return covariance
 
