@@ -6,6 +6,7 @@ nav:
   - models.md
   - functionals.md
   - methods.md
+  - grid.md
   - guided.md
   - error-bars.md
   - fitting.md
