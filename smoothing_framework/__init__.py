@@ -39,6 +39,7 @@ from smoothing_framework.estimation.score import Score, score
 from smoothing_framework.interfaces.covariance import Covariance
 from smoothing_framework.interfaces.fields import choice, constant, count, parameter
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
+from smoothing_framework.interfaces.filters.marginals import Marginals, WeightedMarginals
 from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.filters.proposal import Proposal
 from smoothing_framework.interfaces.filters.resampler import Resampler
@@ -58,7 +59,6 @@ from smoothing_framework.interfaces.smoothers.functionals import (
     weighted_mean,
 )
 from smoothing_framework.interfaces.smoothers.history import History, index_dtype
-from smoothing_framework.interfaces.smoothers.marginals import Marginals, WeightedMarginals
 from smoothing_framework.interfaces.smoothers.problem import Problem
 from smoothing_framework.interfaces.smoothers.products import ProductFunctional, Separable
 from smoothing_framework.interfaces.smoothers.smoother import (

@@ -17,8 +17,8 @@ from smoothing_framework.engine.results import SmoothingResult
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.single_run import SingleRun
 from smoothing_framework.errors import UnavailableError
+from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
-from smoothing_framework.interfaces.smoothers.marginals import Marginals
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import memory, seeds
 from smoothing_framework.support.parallel import Executor, Parcel, run_all

@@ -10,9 +10,9 @@ import numpy as np
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.diagnostics import STATES, Doubts, warn_of
 from smoothing_framework.errors import UnavailableError
+from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
-from smoothing_framework.interfaces.smoothers.marginals import Marginals
 from smoothing_framework.interfaces.smoothers.problem import Problem
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother, OnlineSmoother
 from smoothing_framework.numerics.arrays import Array

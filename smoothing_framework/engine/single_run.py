@@ -9,9 +9,9 @@ import numpy as np
 
 from smoothing_framework.engine import diagnostics
 from smoothing_framework.engine.results import FilterResult, SmoothingResult
+from smoothing_framework.interfaces.filters.marginals import Marginals, WeightedMarginals
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
-from smoothing_framework.interfaces.smoothers.marginals import Marginals, WeightedMarginals
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother, Smoothing
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import memory

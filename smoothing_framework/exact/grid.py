@@ -8,6 +8,7 @@ import numpy as np
 
 from smoothing_framework.errors import ImpossibleObservationError, IncompatibleError, LimitError
 from smoothing_framework.interfaces.fields import as_count
+from smoothing_framework.interfaces.filters.marginals import WeightedMarginals
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
@@ -18,7 +19,6 @@ from smoothing_framework.interfaces.smoothers.functionals import (
     repack,
     unpack,
 )
-from smoothing_framework.interfaces.smoothers.marginals import WeightedMarginals
 from smoothing_framework.numerics.arrays import Array
 
 _MAX_JOINT_STATES = 2**25

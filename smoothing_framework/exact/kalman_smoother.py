@@ -9,9 +9,9 @@ from smoothing_framework import numerics
 from smoothing_framework.errors import IncompatibleError
 from smoothing_framework.exact.system import Series, System
 from smoothing_framework.interfaces.fields import as_count
+from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.models.linear import LinearGaussianModel
 from smoothing_framework.interfaces.models.observations import Observations
-from smoothing_framework.interfaces.smoothers.marginals import Marginals
 from smoothing_framework.numerics.arrays import Array
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smoothing_framework.errors import UnavailableError
+from smoothing_framework.interfaces.filters.marginals import Marginals, WeightedMarginals
 from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
-from smoothing_framework.interfaces.smoothers.marginals import Marginals, WeightedMarginals
 from smoothing_framework.numerics.arrays import Array
 
 

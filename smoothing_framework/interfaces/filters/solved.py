@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import attrs
 
+from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.models.model import StateSpaceModel
-from smoothing_framework.interfaces.smoothers.marginals import Marginals
 from smoothing_framework.numerics.arrays import Array
 
 

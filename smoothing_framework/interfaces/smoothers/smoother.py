@@ -9,10 +9,10 @@ import attrs
 import numpy as np
 
 from smoothing_framework.interfaces.component import Component, optional
+from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.interfaces.smoothers.history import History
-from smoothing_framework.interfaces.smoothers.marginals import Marginals
 from smoothing_framework.interfaces.smoothers.problem import Problem
 from smoothing_framework.numerics.arrays import Array
 
