@@ -24,7 +24,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "covariance": ("interfaces.covariance",),
     "descriptions": ("engine.storage.descriptions",),
     "estimation.complete": ("estimation.noisy.complete",),
-    "estimation.controls": ("estimation.noisy.controls",),
+    "estimation.em": ("estimation.noisy.em",),
     "estimation.newton": ("estimation.noisy.newton",),
     "estimation.refine": ("estimation.noisy.refine",),
     "fields": ("interfaces.fields",),

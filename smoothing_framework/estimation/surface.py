@@ -10,8 +10,8 @@ import numpy as np
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.errors import ComponentError, ImpossibleObservationError, InputError
 from smoothing_framework.estimation import panel
+from smoothing_framework.estimation.controls import Controlled
 from smoothing_framework.estimation.gradients import score_terms
-from smoothing_framework.estimation.noisy.controls import Controlled
 from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.estimation.terms import Terms
 from smoothing_framework.numerics.arrays import Array

@@ -9,8 +9,8 @@ import numpy as np
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.backward.gaussian import GaussianKernel
 from smoothing_framework.engine.runner import Job
+from smoothing_framework.estimation.controls import controls_alone, is_continuous
 from smoothing_framework.estimation.gradients import score_terms
-from smoothing_framework.estimation.noisy.controls import controls_alone, is_continuous
 from smoothing_framework.estimation.panel import child
 from smoothing_framework.estimation.surface import UNUSABLE, Surface
 from smoothing_framework.estimation.terms import Terms

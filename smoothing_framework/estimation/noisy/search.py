@@ -7,8 +7,8 @@ import numpy as np
 
 from smoothing_framework.engine.diagnostics import lasting_collapse
 from smoothing_framework.engine.runner import Job
-from smoothing_framework.estimation import em, panel
-from smoothing_framework.estimation.noisy import newton
+from smoothing_framework.estimation import panel
+from smoothing_framework.estimation.noisy import em, newton
 from smoothing_framework.estimation.noisy.complete import CompleteData
 from smoothing_framework.estimation.noisy.refine import Maximum, refine
 from smoothing_framework.estimation.scan import scan
