@@ -8,7 +8,7 @@ import numpy as np
 
 from smoothing_framework.engine import registry
 from smoothing_framework.errors import IncompatibleError, InputError, UnavailableError
-from smoothing_framework.estimation import em
+from smoothing_framework.estimation.noisy import em
 from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.interfaces.fields import Domain, as_count
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
