@@ -1,7 +1,8 @@
 """Compiled, model-independent kernels: arrays in, arrays out.
 
-Kernels take C-contiguous float64 arrays (intp for indices) and do not check their lengths. They
-load on first use, so that importing the library does not import Numba.
+They are quickest on C-contiguous float64 arrays (intp for indices), and convert any other. An
+argument of the wrong kind or length is an error. They load on first use, so that importing the
+library does not import Numba.
 """
 
 import importlib

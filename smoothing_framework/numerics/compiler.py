@@ -6,6 +6,7 @@ Handing an array back from Numba costs about a microsecond, so the kernels that 
 write into one that a Python wrapper made.
 """
 
+import contextlib
 import functools
 import logging
 from collections.abc import Callable
@@ -13,6 +14,10 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from smoothing_framework.errors import InputError
+from smoothing_framework.numerics.arguments import guard
+from smoothing_framework.numerics.cache import KernelCache
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 Width: TypeAlias = tuple[int, ...]
@@ -30,10 +35,12 @@ def width(d: int) -> Width:
 
 def _compile(function: Kernel, **options: Any) -> Kernel:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Kernel, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Numba found no folder that it may write its cache to.
-        return cast(Kernel, numba.njit(**options)(function))
+    kernel = numba.njit(**options)(function)
+    if kernel is not function:  # as it is under NUMBA_DISABLE_JIT
+        guard(kernel)
+        with contextlib.suppress(RuntimeError):  # there is no folder for a cache
+            kernel._cache = KernelCache(function)
+    return cast(Kernel, kernel)
 
 
 def compiled(function: Kernel) -> Kernel:
@@ -53,6 +60,13 @@ def reducing(function: Kernel) -> Kernel:
 def inlined(function: Kernel) -> Kernel:
     """Compile a scalar helper into its callers' loops; its arithmetic is never reordered."""
     return _compile(function, fastmath={"contract"}, forceinline=True, no_cpython_wrapper=True)
+
+
+@functools.partial(_compile, inline="always")
+def need(condition: bool, message: str) -> None:
+    """For a kernel's first lines. The message must be a literal."""
+    if not condition:
+        raise InputError(message)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

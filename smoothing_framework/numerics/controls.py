@@ -6,12 +6,12 @@ Slopes are central differences, of a function's values at `either_side(x, step)`
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import compiled
+from smoothing_framework.numerics.arrays import Array, Matrix, Vector
+from smoothing_framework.numerics.compiler import compiled, need
 
 
 @compiled
-def either_side(x: Array, step: float) -> Array:
+def either_side(x: Vector, step: float) -> Array:
     """x + step, and then x - step."""
     out = np.empty(2 * x.size)
     for i in range(x.size):
@@ -21,15 +21,23 @@ def either_side(x: Array, step: float) -> Array:
 
 @compiled
 def less_move_controls(
-    values: Array,
-    coefficients: Array,
-    x_prev: Array,
-    x: Array,
-    means: Array,
+    values: Matrix,
+    coefficients: Matrix,
+    x_prev: Vector,
+    x: Vector,
+    means: Vector,
     step: float,
     sd: float,
 ) -> Array:
     """For a Gaussian move from `x_prev` to `x`; the stretch has its Jacobian."""
+    need(
+        coefficients.shape == (2, len(values)),
+        "less_move_controls needs two coefficients for each row of values.",
+    )
+    need(
+        2 * values.shape[1] == 2 * x_prev.size == 2 * x.size == means.size,
+        "less_move_controls needs a column, an x_prev and two means for each x.",
+    )
     n, out = x.size, np.empty(values.shape)
     for k in range(len(out)):
         for i in range(n):
@@ -42,9 +50,17 @@ def less_move_controls(
 
 @compiled
 def less_observation_controls(
-    values: Array, coefficients: Array, x: Array, logs: Array, step: float
+    values: Matrix, coefficients: Matrix, x: Vector, logs: Vector, step: float
 ) -> Array:
     """For an observation's log-density."""
+    need(
+        coefficients.shape == (2, len(values)),
+        "less_observation_controls needs two coefficients for each row of values.",
+    )
+    need(
+        2 * values.shape[1] == 2 * x.size == logs.size,
+        "less_observation_controls needs a column and two logs for each x.",
+    )
     n, out = x.size, np.empty(values.shape)
     for k in range(len(out)):
         for i in range(n):

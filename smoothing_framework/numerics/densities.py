@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.numerics.arrays import Array, OutVector, Vector
 from smoothing_framework.numerics.compiler import compiled
 from smoothing_framework.numerics.elementary import exp
 
@@ -22,7 +22,7 @@ def log_normal(x: Array, slope: float, y: float, variance: float) -> Array:
 
 
 @compiled
-def _linear_minus_exp(x: Array, a: float, b: float, c: float, d: float, out: Array) -> None:
+def _linear_minus_exp(x: Vector, a: float, b: float, c: float, d: float, out: OutVector) -> None:
     for i in range(out.size):
         power = c + d * x[i]
         value = a + b * x[i] - exp(power)
@@ -30,7 +30,7 @@ def _linear_minus_exp(x: Array, a: float, b: float, c: float, d: float, out: Arr
 
 
 @compiled
-def _log_normal(x: Array, slope: float, y: float, variance: float, out: Array) -> None:
+def _log_normal(x: Vector, slope: float, y: float, variance: float, out: OutVector) -> None:
     peak, curvature = -0.5 * np.log(2 * np.pi * variance), 0.5 / variance
     for i in range(out.size):
         out[i] = peak - curvature * (slope * x[i] - y) ** 2

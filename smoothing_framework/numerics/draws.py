@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import compiled, inlined
+from smoothing_framework.numerics.arrays import Array, Vector
+from smoothing_framework.numerics.compiler import compiled, inlined, need
 from smoothing_framework.numerics.elementary import log, polynomial, sin_cos
 
 # Wichura (1988), algorithm AS 241: (numerator, denominator) on three ranges, highest power first.
@@ -80,7 +80,7 @@ def uniforms(key: float, n: int) -> Array:
 
 
 @compiled
-def normal_quantiles(u: Array) -> Array:
+def normal_quantiles(u: Vector) -> Array:
     """The standard normal quantiles of a vector of numbers in (0, 1)."""
     out = np.empty(u.size)
     n_far = 0
@@ -105,6 +105,7 @@ def normal_quantiles(u: Array) -> Array:
 @compiled
 def normals(key: float, n: int) -> Array:
     """n independent standard normals, by the method of Box and Muller."""
+    need(n >= 0, "normals needs a count that is not negative.")
     half = (n + 1) // 2
     out = np.empty(2 * half)
     first, second = out[:half], out[half:]

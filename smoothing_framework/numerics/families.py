@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import compiled
+from smoothing_framework.errors import InputError
+from smoothing_framework.numerics.arrays import Array, IndexRows, Indices, Matrix, Vector
+from smoothing_framework.numerics.compiler import compiled, need
 from smoothing_framework.numerics.scans import count_out_of_range
 from smoothing_framework.numerics.weights import dot
 
 
 @compiled
 def family_errors(
-    families: Array, clans: Array, weights: Array, values: Array
+    families: Indices, clans: IndexRows, weights: Vector, values: Matrix
 ) -> tuple[Array, Array]:
     """Particle i is in `families[i]`, and each row of `clans` puts every family in a clan.
 
@@ -21,7 +22,7 @@ def family_errors(
     """
     n, d = values.shape
     if not families.size == clans.shape[1] == weights.size == n or count_out_of_range(families, n):
-        raise ValueError("each particle needs a weight, a row of values and a family")
+        raise InputError("each particle needs a weight, a row of values and a family")
     masses, sums, gaps = np.zeros(n), np.zeros(n), np.empty(n)
     _add_by_label(families, weights, masses)
     alive = np.flatnonzero(masses)
@@ -63,8 +64,12 @@ def _clan_squares(clans: Array, alive: Array, sums: Array) -> Array:
 
 
 @compiled
-def coincidences(indices: Array, n: int) -> Array:
+def coincidences(indices: IndexRows, n: int) -> Array:
     """For each row of indices in 0..n-1, the share of its pairs of entries that are equal."""
+    need(
+        n > 0 and not count_out_of_range(indices.ravel(), n),
+        "coincidences needs indices from 0 to n - 1.",
+    )
     length, m = indices.shape
     shares, counts = np.zeros(length), np.zeros(n, np.int64)
     for t in range(length):

@@ -16,9 +16,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import compiled, reducing
+from smoothing_framework.errors import InputError
+from smoothing_framework.numerics.arrays import (
+    Array,
+    IndexRows,
+    Matrix,
+    OutIndexRows,
+    OutVector,
+    Stack,
+    Vector,
+)
+from smoothing_framework.numerics.compiler import compiled, need, reducing
 from smoothing_framework.numerics.elementary import exp
+from smoothing_framework.numerics.scans import count_out_of_range
 from smoothing_framework.numerics.windows import NODES, SPACING, WIDTH, add_window, read_window
 
 _TRUSTED_SHARE = 1e-12
@@ -42,6 +52,8 @@ class GaussGrid:
         """The grid, or None if the points are too scattered for one to pay."""
         points, shape = np.concatenate([first, second], 1), []
         d, size = points.shape
+        if not (d in (1, 2) and size):
+            raise InputError(f"A GaussGrid needs points of 1 or 2 coordinates; got {points.shape}.")
         starts, windows = np.empty((d, size), np.intp), np.empty((d, 2, size))
         for k in range(d):
             length = _place(points, k, starts, windows)
@@ -56,7 +68,9 @@ class GaussGrid:
 
     def sums(self, coefficients: Array, *, at: int) -> Array:
         """At each point of set `at` (0 or 1), the sum of coefficient x kernel over the other."""
-        (read, end), (written, _) = self._ranges[at], self._ranges[1 - at]
+        (read, end), (written, last) = self._ranges[at], self._ranges[1 - at]
+        if at not in (0, 1) or len(coefficients) != last - written or min(read, written) < 0:
+            raise InputError("sums needs at=0 or 1, and a coefficient for each point of the other.")
         out = np.empty(end - read)
         kernel: Callable[..., None] = _on_a_line if len(self._shape) == 1 else _on_a_plane
         kernel(self._starts, self._windows, written, coefficients, read, out, *self._shape)
@@ -76,7 +90,7 @@ def _close_gaps(starts: Array) -> tuple[Array, int]:
 
 
 @compiled
-def _place(points: Array, axis: int, all_starts: Array, windows: Array) -> int:
+def _place(points: Matrix, axis: int, all_starts: OutIndexRows, windows: Array) -> int:
     """Fill in one axis of the starts and windows; returns its length, or 0 if it is too long."""
     x, starts, first, ratio = points[axis], all_starts[axis], windows[axis, 0], windows[axis, 1]
     offsets, n_far = np.empty(x.size), 0
@@ -99,16 +113,29 @@ def _place(points: Array, axis: int, all_starts: Array, windows: Array) -> int:
 
 
 @compiled
+def _check_axis(starts: Array, windows: Array, axis: int, length: int) -> None:
+    """Numba's bounds checks do not see the windows' loads and stores."""
+    need(
+        axis < len(starts)
+        and windows.shape == (len(starts), 2, starts.shape[1])
+        and WIDTH <= length < 2**31
+        and not count_out_of_range(starts[axis], length - WIDTH + 1),
+        "A GaussGrid needs windows that lie on it: make it with GaussGrid.between.",
+    )
+
+
+@compiled
 def _on_a_line(
-    starts: Array,
-    windows: Array,
+    starts: IndexRows,
+    windows: Stack,
     written: int,
-    coefficients: Array,
+    coefficients: Vector,
     read: int,
-    out: Array,
+    out: OutVector,
     length: int,
 ) -> None:
     """Spread the coefficients of the points from `written` on, and read at those from `read` on."""
+    _check_axis(starts, windows, 0, length)
     start, first, ratio = starts[0], windows[0, 0], windows[0, 1]
     # A load that straddles two recent stores must wait, so each start modulo 4 has its own layer.
     layers, cells = np.zeros(4 * length), np.zeros(length)
@@ -126,16 +153,18 @@ def _on_a_line(
 
 @compiled
 def _on_a_plane(
-    starts: Array,
-    windows: Array,
+    starts: IndexRows,
+    windows: Stack,
     written: int,
-    coefficients: Array,
+    coefficients: Vector,
     read: int,
-    out: Array,
+    out: OutVector,
     height: int,
     length: int,
 ) -> None:
     """`_on_a_line`, with the product of a window across the rows and one along them."""
+    _check_axis(starts, windows, 0, height)
+    _check_axis(starts, windows, 1, length)
     cells, across = np.zeros(height * length), np.empty(WIDTH)
     for i in range(coefficients.size):
         at = written + i
@@ -155,7 +184,7 @@ def _on_a_plane(
 
 
 @reducing
-def _mark_doubtful(sums: Array, coefficients: Array) -> int:
+def _mark_doubtful(sums: OutVector, coefficients: Vector) -> int:
     floor, count = 0.0, 0
     for i in range(coefficients.size):
         floor += _TRUSTED_SHARE * coefficients[i]

@@ -7,8 +7,18 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import Width, compiled, width
+from smoothing_framework.errors import InputError
+from smoothing_framework.numerics.arrays import (
+    Array,
+    Flags,
+    IndexRows,
+    Matrix,
+    OutIndexRows,
+    OutIndices,
+    Stack,
+    Vector,
+)
+from smoothing_framework.numerics.compiler import Width, compiled, need, width
 from smoothing_framework.numerics.draws import uniform
 from smoothing_framework.numerics.elementary import exp, largest
 from smoothing_framework.numerics.resampling import guide_table, independent_indices, look_up
@@ -18,8 +28,12 @@ from smoothing_framework.numerics.weights import add_up, exponentiate_into
 
 
 @compiled
-def whiten(points: Array, matrix: Array) -> Array:
+def whiten(points: Vector, matrix: Matrix) -> Array:
     """matrix @ points.T, for a (p, d) matrix and (n, d) points laid flat."""
+    need(
+        matrix.shape[1] > 0 and not points.size % matrix.shape[1],
+        "whiten needs points with a coordinate for each column.",
+    )
     p, d = matrix.shape
     n = points.size // d
     if p == d == 1:
@@ -40,11 +54,16 @@ def whiten(points: Array, matrix: Array) -> Array:
 
 
 @compiled
-def kernel_rows(sources: Array, log_weights: Array, targets: Array) -> tuple[Array, Array]:
+def kernel_rows(sources: Matrix, log_weights: Vector, targets: Matrix) -> tuple[Array, Array]:
     """The (m, n) matrix w_j exp(-|sources[:, j] - targets[:, i]|^2 / 2), with its rows normalised.
 
     Also returns the log of each row's sum.
     """
+    need(
+        0 < len(sources) == len(targets),
+        "kernel_rows needs sources and targets with the same coordinates.",
+    )
+    need(sources.shape[1] == log_weights.size, "kernel_rows needs a weight for each source.")
     rows, log_totals = np.empty((targets.shape[1], log_weights.size)), np.empty(targets.shape[1])
     bound, scratch = largest(log_weights), np.empty(log_weights.size)
     for i in range(len(rows)):
@@ -57,8 +76,14 @@ def kernel_rows(sources: Array, log_weights: Array, targets: Array) -> tuple[Arr
 
 
 @compiled
-def mix_kernel_rows(sources: Array, log_weights: Array, targets: Array, shares: Array) -> Array:
+def mix_kernel_rows(sources: Matrix, log_weights: Vector, targets: Matrix, shares: Vector) -> Array:
     """shares @ the matrix of `kernel_rows`, a row at a time; NaN if a row has nothing in it."""
+    need(
+        0 < len(sources) == len(targets),
+        "mix_kernel_rows needs sources and targets with the same coordinates.",
+    )
+    need(sources.shape[1] == log_weights.size, "mix_kernel_rows needs a weight for each source.")
+    need(targets.shape[1] == shares.size, "mix_kernel_rows needs a share for each target.")
     n = log_weights.size
     bound, mixed, scratch, row = largest(log_weights), np.zeros(n), np.empty(n), np.empty(n)
     for i in range(shares.size):
@@ -117,13 +142,21 @@ def metropolis_step(
 @compiled
 def _metropolis_step(
     key: float,
-    means: Array,
-    weights: Array,
-    x: Array,
-    inverse_root: Array,
-    indices: Array,
+    means: Vector,
+    weights: Vector,
+    x: Vector,
+    inverse_root: Matrix,
+    indices: OutIndices,
     known: Width,
 ) -> int:
+    need(
+        0 < len(inverse_root) == inverse_root.shape[1],
+        "metropolis_step needs a square inverse_root.",
+    )
+    need(
+        means.size == weights.size * len(inverse_root),
+        "metropolis_step needs a mean for each weight.",
+    )
     if indices.size * len(inverse_root) != x.size or count_out_of_range(indices, weights.size):
         raise IndexError("each target needs the index of one source")
     proposed = independent_indices(uniform(key, 0), weights, indices.size)
@@ -154,21 +187,21 @@ def metropolis_sweep(
         and inverse_roots.shape in ((1, d, d), (length, d, d))
         and keys.size >= len(keys) == length
     ):
-        raise ValueError("each row needs keys, means, weights, targets and ancestors")
+        raise InputError("each row needs keys, means, weights, targets and ancestors")
     moves = means, log_weights, x, inverse_roots
     return _metropolis_sweep(keys, *moves, resampled, ancestors, indices, width(d))
 
 
 @compiled
 def _metropolis_sweep(
-    keys: Array,
-    means: Array,
-    log_weights: Array,
-    x: Array,
-    inverse_roots: Array,
-    resampled: Array,
-    ancestors: Array,
-    indices: Array,
+    keys: Matrix,
+    means: Matrix,
+    log_weights: Matrix,
+    x: Matrix,
+    inverse_roots: Stack,
+    resampled: Flags,
+    ancestors: IndexRows,
+    indices: OutIndexRows,
     known: Width,
 ) -> int:
     d, m = len(known) or inverse_roots.shape[1], indices.shape[1]
@@ -207,13 +240,18 @@ def _log_moves(means: Array, indices: Array, x: Array, inverse_root: Array, know
 
 @compiled
 def rejection_draws(
-    key: float, sources: Array, weights: Array, targets: Array, max_trials: int
+    key: float, sources: Matrix, weights: Vector, targets: Matrix, max_trials: int
 ) -> Array:
     """For each target, an index drawn in proportion to weight times kernel, or -1.
 
     Each round gives every waiting target one proposal from the weights; -1 marks those that
     `max_trials` rounds did not serve.
     """
+    need(
+        0 < len(sources) == len(targets),
+        "rejection_draws needs sources and targets with the same coordinates.",
+    )
+    need(sources.shape[1] == weights.size, "rejection_draws needs a weight for each source.")
     shares, guide = guide_table(weights)
     n_waiting = targets.shape[1]
     indices, waiting = np.empty(n_waiting, np.intp), np.arange(n_waiting)

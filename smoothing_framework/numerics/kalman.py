@@ -19,8 +19,8 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import compiled, inlined
+from smoothing_framework.numerics.arrays import Array, Matrix, Stack, Vector
+from smoothing_framework.numerics.compiler import compiled, inlined, need
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _NO_VARIANCE = 1e-14  # as a share of the coordinate's own variance: what rounding can leave
@@ -28,11 +28,12 @@ _NO_SPREAD = 1e-14  # likewise of an innovation's standard deviation
 
 
 @compiled
-def covariance_roots(matrices: Array) -> tuple[Array, int]:
+def covariance_roots(matrices: Stack) -> tuple[Array, int]:
     """A square root of each, and the index of the first that is no covariance, or -1.
 
     This is Cholesky's method, which takes next the coordinate with most of its variance left.
     """
+    need(matrices.shape[1] == matrices.shape[2], "covariance_roots needs square matrices.")
     count, d, _ = matrices.shape
     roots, left = np.zeros((count, d, d)), np.empty((d, d))
     for t in range(count):
@@ -80,14 +81,22 @@ def _triangulate(array: Array, n_leading: int, n_rows: int) -> None:
 
 
 @compiled
+def _check_stack(stack: Array, count: int, height: int, length: int) -> None:
+    need(
+        stack.shape[1:] == (height, length) and (len(stack) == 1 or len(stack) == count),
+        "kalman_forward needs stacks of one matrix, or one for each time, that fit start and y.",
+    )
+
+
+@compiled
 def kalman_forward(
-    start: Array,
-    start_root: Array,
-    moves: Array,
-    move_roots: Array,
-    sights: Array,
-    sight_roots: Array,
-    y: Array,
+    start: Vector,
+    start_root: Matrix,
+    moves: Stack,
+    move_roots: Stack,
+    sights: Stack,
+    sight_roots: Stack,
+    y: Matrix,
     keep: bool,
 ) -> tuple[Array, Array, Array, Array, Array, Array]:
     """Filter (T + 1, p) data, with NaN for what is missing. Entry t - 1 of `moves` leads to t.
@@ -96,6 +105,11 @@ def kalman_forward(
     the predicted means and covariances, the filtered means and roots, and [pull e, link, rest].
     """
     (length, p), d = y.shape, start.size
+    need(start_root.shape == (d, d), "kalman_forward needs a start_root that fits the start.")
+    _check_stack(moves, length - 1, d, d)
+    _check_stack(move_roots, length - 1, d, d)
+    _check_stack(sights, length, p, d)
+    _check_stack(sight_roots, length, p, p)
     kept = length if keep else 0
     terms, array = np.zeros(length), np.zeros((p + 2 * d, p + 2 * d))
     ahead_means, means = np.empty((kept, d)), np.empty((kept, d))
@@ -171,8 +185,12 @@ def kalman_forward(
 
 
 @compiled
-def kalman_backward(backward: Array) -> tuple[Array, Array]:
+def kalman_backward(backward: Stack) -> tuple[Array, Array]:
     """The mean of each z_t given all the data, and a square root of its covariance."""
+    need(
+        len(backward) > 0 and backward.shape[2] > 2 * backward.shape[1],
+        "kalman_backward needs what kalman_forward kept.",
+    )
     length, d, width = backward.shape
     means, roots = np.zeros((length, d)), np.zeros((length, d, d))
     array = np.empty((d, width - 1))

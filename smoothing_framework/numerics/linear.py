@@ -7,26 +7,37 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import Width, compiled, width
+from smoothing_framework.errors import InputError
+from smoothing_framework.numerics.arrays import Array, Matrix, OutMatrix, OutVector, Vector
+from smoothing_framework.numerics.compiler import Width, compiled, need, width
 from smoothing_framework.numerics.draws import normals
 from smoothing_framework.numerics.scans import count_non_finite
 
 _FEW_ROWS = 16  # up to which a plain loop multiplies two matrices sooner than NumPy is called
 
 
+def _floats(array: Array) -> Array:
+    return np.asarray(array, np.float64, "C")
+
+
 def linear_map(matrix: Array, x: Array) -> Array:
     """matrix @ x[i] for each row of `x`, in the shape of `x`; the matrix is (d, d)."""
     out, known = np.empty(x.shape), width(len(matrix))
+    if x.ndim > 1 and x.shape[-1] != len(matrix):
+        raise InputError(f"linear_map got points of shape {x.shape} for {len(matrix)} coordinates.")
     if known:
         _linear_map(matrix, x.ravel(), out.ravel(), known)
     else:
-        np.dot(x, matrix.T, out)
+        np.dot(_floats(x), _floats(matrix).T, out)
     return out
 
 
 @compiled
-def _linear_map(matrix: Array, x: Array, out: Array, known: Width) -> None:
+def _linear_map(matrix: Matrix, x: Vector, out: OutVector, known: Width) -> None:
+    need(
+        matrix.shape[1] == len(known) and not x.size % len(known),
+        "linear_map needs a square matrix that fits the points.",
+    )
     d = len(known)
     for i in range(x.size // d):
         for k in range(d):
@@ -43,12 +54,19 @@ def add_correlated(x: Array, root: Array, z: Array) -> int:
     """
     if known := width(len(root)):
         return _add_correlated(x, root, z, known)
-    x += np.dot(z.reshape(len(root), -1).T, root.T).ravel()
+    if not (x.shape == z.shape == (z.size,) and root.shape == (len(root),) * 2):
+        raise InputError("add_correlated needs a square root, and as many normals as coordinates.")
+    x += np.dot(_floats(z).reshape(len(root), -1).T, _floats(root).T).ravel()
     return count_non_finite(x)
 
 
 @compiled
-def _add_correlated(x: Array, root: Array, z: Array, known: Width) -> int:
+def _add_correlated(x: OutVector, root: Matrix, z: Vector, known: Width) -> int:
+    need(
+        root.shape[1] == len(known) and not x.size % len(known),
+        "add_correlated needs a square root that fits the points.",
+    )
+    need(z.size == x.size, "add_correlated needs as many normals as coordinates.")
     d = len(known)
     n = x.size // d
     for i in range(n):
@@ -68,14 +86,14 @@ def add_gaussian_noise(key: float, x: Array, root: Array) -> int:
 
 
 @compiled
-def _add_gaussian_noise(key: float, x: Array, root: Array, known: Width) -> int:
+def _add_gaussian_noise(key: float, x: OutVector, root: Matrix, known: Width) -> int:
     return _add_correlated(x, root, normals(key, x.size), known)
 
 
 def linear_move(key: float, matrix: Array, x: Array, root: Array) -> tuple[Array, int]:
     """What `linear_map` gives for (n, d) points, with `add_gaussian_noise`; and that count."""
     if not matrix.shape == root.shape == (x.shape[1],) * 2:
-        raise ValueError("the matrices must have a row and a column for each coordinate")
+        raise InputError("the matrices must have a row and a column for each coordinate")
     if known := width(len(matrix)):
         out = np.empty(x.shape)
         return out, _linear_move(key, matrix, x, root, out, known)
@@ -84,14 +102,17 @@ def linear_move(key: float, matrix: Array, x: Array, root: Array) -> tuple[Array
 
 
 @compiled
-def _linear_move(key: float, matrix: Array, x: Array, root: Array, out: Array, known: Width) -> int:
+def _linear_move(
+    key: float, matrix: Matrix, x: Matrix, root: Matrix, out: OutMatrix, known: Width
+) -> int:
     _linear_map(matrix, x.ravel(), out.ravel(), known)
     return _add_gaussian_noise(key, out.ravel(), root, known)
 
 
 @compiled
-def autoregress(key: float, x: Array, slope: float, variance: float, out: Array) -> int:
+def autoregress(key: float, x: Vector, slope: float, variance: float, out: OutVector) -> int:
     """Write slope x + noise of this variance to `out`; return how many entries are not finite."""
+    need(out.size == x.size, "autoregress needs an out as long as x.")
     sd, z = math.sqrt(variance), normals(key, out.size)
     for i in range(out.size):
         out[i] = slope * x[i] + sd * z[i]
@@ -112,9 +133,10 @@ def log_residual_normal(
     """log_peak - |whitener @ (matrix @ x - y)|^2 / 2 for each point x; the matrix is (p, d)."""
     p, d = matrix.shape
     if not whitener.shape == (p, len(y)) == (p, p):
-        raise ValueError("the whitener and y must have an entry for each row of the matrix")
+        raise InputError("the whitener and y must have an entry for each row of the matrix")
     if p > _FEW_ROWS:
-        return log_linear_normal(points, whitener.dot(matrix), whitener.dot(y), log_peak)
+        loading, centre = (_floats(whitener).dot(_floats(one)) for one in (matrix, y))
+        return log_linear_normal(points, loading, centre, log_peak)
     out = np.empty(points.size // d)
     _log_residual_normal(points, matrix, y, whitener, log_peak, out, width(d))
     return out
@@ -122,12 +144,12 @@ def log_residual_normal(
 
 @compiled
 def _log_residual_normal(
-    points: Array,
-    matrix: Array,
-    y: Array,
-    whitener: Array,
+    points: Vector,
+    matrix: Matrix,
+    y: Vector,
+    whitener: Matrix,
     log_peak: float,
-    out: Array,
+    out: OutVector,
     known: Width,
 ) -> None:
     loading, centre = np.zeros(matrix.shape), np.zeros(y.size)
@@ -141,8 +163,13 @@ def _log_residual_normal(
 
 @compiled
 def _log_linear_normal(
-    points: Array, matrix: Array, centre: Array, log_peak: float, out: Array, known: Width
+    points: Vector, matrix: Matrix, centre: Vector, log_peak: float, out: OutVector, known: Width
 ) -> None:
+    need(
+        points.size == out.size * matrix.shape[1],
+        "log_linear_normal needs points with a coordinate for each column.",
+    )
+    need(centre.size == len(matrix), "log_linear_normal needs a centre with an entry for each row.")
     d = len(known) or matrix.shape[1]
     for i in range(out.size):
         out[i] = log_peak

@@ -4,7 +4,8 @@ import functools
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.errors import InputError
+from smoothing_framework.numerics.arrays import Array, OutMatrix
 from smoothing_framework.numerics.compiler import compiled, inlined
 from smoothing_framework.numerics.draws import bits_to_uniform, random_bits
 
@@ -15,8 +16,10 @@ def scrambled_net(key: float, n: int, d: int) -> Array:
     Every coordinate gets a random linear scramble and shift (Matousek, 1998), and so does the index
     i. Without the latter, particles that keep their rank get related noises at every step.
     """
+    if not (n > 0 and d > 0):
+        raise InputError(f"scrambled_net needs n > 0 and d > 0; got {n} and {d}.")
     out = np.empty((d, n))
-    _fill(key, _directions(d, max(n - 1, 1).bit_length()), out)
+    _fill(key, _directions(d, max(int(n) - 1, 1).bit_length()), out)
     return out.T
 
 
@@ -46,7 +49,7 @@ def _combine(columns: Array, selector: np.uint64) -> np.uint64:
 
 
 @compiled
-def _fill(key: float, directions: Array, out: Array) -> None:
+def _fill(key: float, directions: Array, out: OutMatrix) -> None:
     (d, m), n, one = directions.shape, out.shape[1], np.uint64(1)
     words, scrambled = np.empty(n, np.uint64), np.empty(m, np.uint64)
     for k in range(d):

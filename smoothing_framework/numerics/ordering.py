@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import compiled
+from smoothing_framework.errors import InputError
+from smoothing_framework.numerics.arrays import Array, OutIndexRows
+from smoothing_framework.numerics.compiler import compiled, need
+from smoothing_framework.numerics.scans import count_non_finite
 from smoothing_framework.numerics.weights import weighted_moments
 
 _KEY_BITS = 62
@@ -11,6 +13,8 @@ _KEY_BITS = 62
 
 def sort_order(x: Array) -> Array:
     """Indices that sort (n,) states, or that follow the Hilbert curve through (n, d) states."""
+    if not np.size(x):
+        raise InputError(f"sort_order needs a state or more; got shape {np.shape(x)}.")
     x = np.ascontiguousarray(x, np.float64).reshape(len(x), -1)
     if x.shape[1] == 1:
         order = np.empty(len(x), np.intp)
@@ -29,7 +33,7 @@ def _bucket_sort(x: Array, order: Array) -> bool:
     for i in range(n):
         lowest, highest = min(lowest, x[i]), max(highest, x[i])
     scale = 4 * n / (highest - lowest)
-    if not 0.0 < scale < np.inf:
+    if not 0.0 < scale < np.inf or count_non_finite(x):
         return False
     buckets, starts = np.empty(n, np.uint64), np.zeros(4 * n + 2, np.intp)
     for i in range(n):
@@ -72,11 +76,15 @@ def _cells(x: Array, mean: Array, variance: Array, bits: int) -> Array:
 
 
 @compiled
-def hilbert_keys(cells: Array, bits: int) -> Array:
+def hilbert_keys(cells: OutIndexRows, bits: int) -> Array:
     """The place on the Hilbert curve of each column of (d, n) cells, which it overwrites.
 
     The method is Skilling's (2004), with masks in place of branches.
     """
+    need(
+        len(cells) > 0 and 0 <= bits <= 63 // len(cells),
+        "hilbert_keys needs a coordinate or more, and at most 63 bits in all.",
+    )
     d, n = cells.shape
     first = cells[0]
     for level in range(bits - 1, 0, -1):

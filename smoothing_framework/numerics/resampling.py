@@ -5,14 +5,15 @@ The weights are non-negative, with any positive sum. An index of weight zero is 
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import compiled, inlined
+from smoothing_framework.errors import InputError
+from smoothing_framework.numerics.arrays import Array, Indices, Matrix, Vector
+from smoothing_framework.numerics.compiler import compiled, inlined, need
 from smoothing_framework.numerics.draws import uniform, uniforms
 from smoothing_framework.numerics.scans import count_out_of_range
 
 
 @compiled
-def cumulative_shares(weights: Array) -> Array:
+def cumulative_shares(weights: Vector) -> Array:
     """The distribution function. It is exactly 1 from the last positive weight on."""
     shares = np.empty(weights.size)
     total, whole = 0.0, weights.size // 4 * 4
@@ -26,10 +27,12 @@ def cumulative_shares(weights: Array) -> Array:
     for i in range(whole, weights.size):
         total += weights[i]
         shares[i] = total
-    if not 0.0 < total < np.inf:
-        raise ValueError("weights must have a positive, finite sum")
+    n_negative = 0
     for i in range(weights.size):
         shares[i] /= total
+        n_negative += weights[i] < 0.0
+    if n_negative or not 0.0 < total < np.inf:
+        raise InputError("weights must not be negative, and must have a positive, finite sum")
     return shares
 
 
@@ -57,14 +60,16 @@ def _evenly_spaced(shares: Array, offset: float, n: int) -> Array:
 
 
 @compiled
-def systematic_indices(offset: float, weights: Array, n: int) -> Array:
+def systematic_indices(offset: float, weights: Vector, n: int) -> Array:
     """The inverse distribution function at (k + offset) / n for k = 0..n-1; 0 <= offset < 1."""
+    need(n >= 0 and 0.0 <= offset < 1.0, "systematic_indices needs n >= 0 and 0 <= offset < 1.")
     return _evenly_spaced(cumulative_shares(weights), offset, n)
 
 
 @compiled
-def stratified_indices(key: float, weights: Array, n: int) -> Array:
+def stratified_indices(key: float, weights: Vector, n: int) -> Array:
     """The inverse distribution function at (k + U_k) / n, with independent uniforms U_k."""
+    need(n >= 0, "stratified_indices needs a count that is not negative.")
     shares = cumulative_shares(weights)
     ends = np.empty(shares.size, np.intp)
     for i in range(shares.size):
@@ -96,7 +101,7 @@ def look_up(shares: Array, guide: Array, u: float) -> int:
 
 
 @compiled
-def independent_indices(key: float, weights: Array, n: int) -> Array:
+def independent_indices(key: float, weights: Vector, n: int) -> Array:
     """n independent draws, in the order drawn."""
     shares, guide = guide_table(weights)
     indices = np.empty(n, np.intp)
@@ -107,11 +112,12 @@ def independent_indices(key: float, weights: Array, n: int) -> Array:
 
 
 @compiled
-def pivotal_counts(key: float, fractions: Array, n: int) -> Array:
+def pivotal_counts(key: float, fractions: Vector, n: int) -> Array:
     """Round fractions that sum to n into n ones, each 1 with its fraction as probability.
 
     Two open fractions at a time trade mass, without bias, until one is 0 or 1.
     """
+    need(fractions.size > 0 and n >= 0, "pivotal_counts needs a fraction or more, and n >= 0.")
     counts = np.zeros(fractions.size, np.intp)
     holder, held, left = 0, 0.0, n
     for i in range(fractions.size):
@@ -131,7 +137,7 @@ def pivotal_counts(key: float, fractions: Array, n: int) -> Array:
 
 
 @compiled
-def invert_rows(table: Array, rows: Array, u: Array) -> Array:
+def invert_rows(table: Matrix, rows: Indices, u: Vector) -> Array:
     """For each i, the first column at which row rows[i] of the table has summed past u[i]."""
     if rows.size != u.size or count_out_of_range(rows, len(table)):
         raise IndexError("each uniform needs the index of one row")

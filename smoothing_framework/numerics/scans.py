@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.numerics.arrays import Indices, Vector
 from smoothing_framework.numerics.compiler import compiled, reducing
 
 
 @compiled
-def count_non_finite(values: Array) -> int:
+def count_non_finite(values: Vector) -> int:
     """How many entries of a vector are NaN or infinite."""
     count = 0
     for i in range(values.size):
@@ -16,7 +16,7 @@ def count_non_finite(values: Array) -> int:
 
 
 @compiled
-def count_bad_densities(log_densities: Array) -> int:
+def count_bad_densities(log_densities: Vector) -> int:
     """How many entries of a vector are NaN or +inf."""
     count = 0
     for i in range(log_densities.size):
@@ -25,16 +25,16 @@ def count_bad_densities(log_densities: Array) -> int:
 
 
 @compiled
-def count_out_of_range(indices: Array, n: int) -> int:
+def count_out_of_range(indices: Indices, n: int) -> int:
     """How many entries of a vector are not in 0..n-1."""
     count = 0
     for i in range(indices.size):
-        count += int(np.uint64(indices[i]) >= np.uint64(n))
+        count += int(np.uint64(indices[i]) >= np.uint64(max(n, 0)))
     return count
 
 
 @reducing
-def are_weights(values: Array) -> bool:
+def are_weights(values: Vector) -> bool:
     """Whether no entry of a vector is negative, and their sum is positive and finite."""
     n_negative, total = 0, 0.0
     for i in range(values.size):

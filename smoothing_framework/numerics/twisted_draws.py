@@ -6,7 +6,8 @@ particles and vectorise in any dimension.
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.errors import InputError
+from smoothing_framework.numerics.arrays import Array, Matrix, OutMatrix, OutVector, Vector
 from smoothing_framework.numerics.compiler import compiled
 from smoothing_framework.numerics.draws import normals
 
@@ -50,7 +51,7 @@ def twisted_noise(key: float, n: int, spread: Array) -> tuple[Array, Array]:
 
 
 @compiled
-def _twisted_noise(key: float, spread: Array, noise: Array, logs: Array) -> None:
+def _twisted_noise(key: float, spread: Matrix, noise: OutMatrix, logs: OutVector) -> None:
     d, n = noise.shape
     standard = normals(key, d * n).reshape(d, n)
     _add_mapped(spread, standard, noise, n)
@@ -66,7 +67,7 @@ def twisted_move(
     """means + root @ z and -|z|^2 / 2, for z = shift + gain @ (means - centre) + noise."""
     means, noise = (np.ascontiguousarray(a, np.float64) for a in (means, noise))
     if means.ndim != 2 or noise.shape != means.shape[::-1]:
-        raise ValueError(
+        raise InputError(
             f"expected (n, d) means and (d, n) noise; got {means.shape}, {noise.shape}"
         )
     x, logs = np.empty(means.shape), np.zeros(len(means))
@@ -119,7 +120,9 @@ def log_quadratic(points: Array, centre: Array, bend: Array, pull: Array) -> Arr
 
 
 @compiled
-def _log_quadratic(points: Array, bend: Array, centre: Array, pull: Array, logs: Array) -> None:
+def _log_quadratic(
+    points: Matrix, bend: Matrix, centre: Vector, pull: Vector, logs: OutVector
+) -> None:
     n, d = points.shape
     gaps, slopes, half = np.empty((d, _BLOCK)), np.empty((d, _BLOCK)), np.zeros((d, d))
     for k in range(d):
@@ -144,16 +147,16 @@ def _checked(d: int, matrices: list[Array], vectors: list[Array]) -> list[Array]
     arrays = [np.ascontiguousarray(array, np.float64) for array in matrices + vectors]
     expected = [(d, d)] * len(matrices) + [(d,)] * len(vectors)
     if (shapes := [array.shape for array in arrays]) != expected:
-        raise ValueError(f"expected arrays of shapes {expected}; got {shapes}")
+        raise InputError(f"expected arrays of shapes {expected}; got {shapes}")
     return arrays
 
 
 @compiled
-def shifted_copies(points: Array, shifts: Array) -> Array:
+def shifted_copies(points: Matrix, shifts: Matrix) -> Array:
     """(k n, d): all the (n, d) points moved by the first of the (k, d) shifts, then by the next."""
     n, d = points.shape
     if shifts.shape[1] != d:
-        raise ValueError("the shifts and the points differ in dimension")
+        raise InputError("the shifts and the points differ in dimension")
     out, flat = np.empty((len(shifts), n * d)), points.ravel()
     tile = np.empty(16 * d)  # long enough for the loop over it to vectorise
     for k in range(len(shifts)):

@@ -13,6 +13,7 @@ import math
 
 import numpy as np
 
+from smoothing_framework.errors import InputError
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.numerics.compiler import compiled
 
@@ -211,5 +212,5 @@ def _alike(matrices: list[Array], vectors: list[Array]) -> list[Array]:
     length, d = len(arrays[0]), arrays[0].shape[-1]
     expected = [(length, d, d)] * len(matrices) + [(length, d)] * len(vectors)
     if (shapes := [array.shape for array in arrays]) != expected:
-        raise ValueError(f"expected arrays of shapes {expected}; got {shapes}")
+        raise InputError(f"expected arrays of shapes {expected}; got {shapes}")
     return arrays

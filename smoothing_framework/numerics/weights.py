@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import Width, compiled, reducing, width
+from smoothing_framework.errors import InputError
+from smoothing_framework.numerics.arrays import Array, IndexRows, Matrix, OutVector, Stack, Vector
+from smoothing_framework.numerics.compiler import Width, compiled, need, reducing, width
 from smoothing_framework.numerics.elementary import exp, largest
 from smoothing_framework.numerics.scans import count_out_of_range
 
 
 @compiled
-def exponentiate_into(log_values: Array, shift: float, out: Array) -> None:
+def exponentiate_into(log_values: Vector, shift: float, out: OutVector) -> None:
     """Write exp(log_values - shift) to `out`."""
     for i in range(out.size):
         out[i] = exp(log_values[i] - shift)
@@ -47,8 +48,12 @@ def normalize(
 
 @compiled
 def _normalize_into(
-    log_values: Array, log_carried: Array | None, log_weights: Array, weights: Array
+    log_values: Vector, log_carried: Vector | None, log_weights: OutVector, weights: OutVector
 ) -> tuple[float, float]:
+    need(
+        log_carried is None or log_carried.size == log_values.size,
+        "normalize_into needs two vectors of one length.",
+    )
     for i in range(weights.size):
         log_weights[i] = log_values[i] if log_carried is None else log_values[i] + log_carried[i]
     peak = largest(log_weights)
@@ -62,8 +67,9 @@ def _normalize_into(
 
 
 @reducing
-def dot(a: Array, b: Array) -> float:
+def dot(a: Vector, b: Vector) -> float:
     """The inner product of two vectors."""
+    need(a.size == b.size, "dot needs two vectors of one length.")
     total = 0.0
     for i in range(a.size):
         total += a[i] * b[i]
@@ -87,8 +93,9 @@ def _dot_column(weights: Array, values: Array, k: int, stride: int) -> float:
 
 
 @compiled
-def weighted_sum(weights: Array, values: Array) -> Array:
+def weighted_sum(weights: Vector, values: Matrix) -> Array:
     """weights @ values for (n, k) values. Unlike BLAS, its rounding ignores the thread count."""
+    need(weights.size == len(values), "weighted_sum needs a weight for each row.")
     total = np.zeros(values.shape[1])
     if total.size == 1:
         total[0] = dot(weights, values.ravel())
@@ -109,12 +116,12 @@ def path_sums(values: Array, indices: Array, weights: Array) -> Array:
     if indices.shape != (len(values), weights.size) or count_out_of_range(
         indices.ravel(), values.shape[1]
     ):
-        raise ValueError("each path needs a weight, and the index of a row at each time")
+        raise InputError("each path needs a weight, and the index of a row at each time")
     return _path_sums(values, indices, weights, width(values.shape[2]))
 
 
 @compiled
-def _path_sums(values: Array, indices: Array, weights: Array, known: Width) -> Array:
+def _path_sums(values: Stack, indices: IndexRows, weights: Vector, known: Width) -> Array:
     """From the last time back, so that it rounds as a functional's terms do."""
     d = len(known) or values.shape[2]
     total, states = np.zeros(d), np.empty(weights.size * d)
@@ -129,7 +136,7 @@ def _path_sums(values: Array, indices: Array, weights: Array, known: Width) -> A
 
 
 @compiled
-def weighted_moments(weights: Array, values: Array) -> tuple[Array, Array]:
+def weighted_moments(weights: Vector, values: Matrix) -> tuple[Array, Array]:
     """The mean and variance of each column of (n, k) values, under weights that sum to one."""
     mean = weighted_sum(weights, values)
     squares = np.empty(values.shape)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import compiled
+from smoothing_framework.numerics.arrays import Array, Matrix, OutVector, Vector
+from smoothing_framework.numerics.compiler import compiled, need
 from smoothing_framework.numerics.weights import dot
 
 _FARTHEST = 4.5  # standard deviations; else heavy tails would take all the particles
@@ -26,8 +26,12 @@ def log_widening(x: Array, weights: Array, log_weights: Array, strength: float) 
 
 @compiled
 def _log_widening(
-    columns: Array, weights: Array, log_weights: Array, strength: float, out: Array
+    columns: Matrix, weights: Vector, log_weights: Vector, strength: float, out: OutVector
 ) -> None:
+    need(
+        out.size == weights.size == log_weights.size,
+        "log_widening needs a weight and its log for each point.",
+    )
     squares = np.empty(out.size)
     for k in range(len(columns)):
         column = columns[k]

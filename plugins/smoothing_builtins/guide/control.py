@@ -87,7 +87,7 @@ class _Rest:
 
     def _heights(self, t: int, x: Array, steps: Array) -> Array:
         """(d + 1, m): log g at `x`, and after each step."""
-        shifts, count = np.vstack([0 * steps[0], steps]), max(_NUMBERS // x.size, 1)
+        shifts, count = np.vstack([0 * steps[0], steps]).copy(), max(_NUMBERS // x.size, 1)
         values = [
             self._posterior.probe(t, numerics.shifted_copies(x, shifts[k : k + count]))
             for k in range(0, len(shifts), count)
@@ -102,7 +102,7 @@ class _Rest:
         if whitener is None:
             return np.full(x.shape[1], np.nan)
         pulls = (following - means) @ whitener.T @ whitener
-        moved = self._posterior.probe_means(t + 1, numerics.shifted_copies(x, steps))
+        moved = self._posterior.probe_means(t + 1, numerics.shifted_copies(x, steps.copy()))
         changes = moved.reshape(len(steps), *x.shape) - means
         changes -= (steps @ self._chain.sites.slopes[t + 1].T)[:, None]
         return np.asarray(

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import compiled
+from smoothing_framework.numerics.arrays import Array, Matrix, Vector
+from smoothing_framework.numerics.compiler import compiled, need
 
 _MOST_FOCI = 10
 _STRENGTHS = 2.5, 7.0, 20.0  # nodes for each factor e of distance from a focus
@@ -30,14 +30,15 @@ def _place(x: float, lower: float, density: float, foci: Array) -> tuple[float, 
 
 
 @compiled
-def mesh_length(lower: float, upper: float, density: float, foci: Array) -> float:
+def mesh_length(lower: float, upper: float, density: float, foci: Matrix) -> float:
     """u(upper) - u(lower): how many nodes fit at a spacing of 1."""
+    need(foci.shape[1] == 3, "mesh_length needs foci of three columns.")
     return _place(upper, lower, density, foci)[0] - _place(lower, lower, density, foci)[0]
 
 
 @compiled
 def mesh_nodes(
-    lower: float, upper: float, density: float, foci: Array, count: int, shift: float
+    lower: float, upper: float, density: float, foci: Matrix, count: int, shift: float
 ) -> Array:
     """(2, count): a node a share `shift` into each of so many equal cells of u; its log-width."""
     nodes, step = np.empty((2, count)), mesh_length(lower, upper, density, foci) / count
@@ -65,24 +66,25 @@ def mesh_nodes(
 
 
 @compiled
-def graded_mesh(x: Array, need: Array, lower: float, upper: float) -> tuple[float, Array]:
+def graded_mesh(x: Vector, wanted: Vector, lower: float, upper: float) -> tuple[float, Array]:
     """The density and the foci that give each x the nodes per unit that it needs, with the fewest.
 
     For several even densities and strengths in turn, it puts a focus where most is lacking.
     """
+    need(0 < x.size == wanted.size, "graded_mesh needs a density for each of some points.")
     least, foci = _FEWEST / (upper - lower), np.empty((_MOST_FOCI, 3))
-    best_density, best_foci = max(need.max(), least), foci[:0].copy()
+    best_density, best_foci = max(wanted.max(), least), foci[:0].copy()
     fewest = best_density * (upper - lower)
     density, lacking = least, np.empty(x.size)
     while density * (upper - lower) < min(fewest, 1e5):
         for strength in _STRENGTHS:
             for i in range(x.size):
-                lacking[i] = need[i] - density
+                lacking[i] = wanted[i] - density
             for k in range(_MOST_FOCI):
                 i = int(lacking.argmax())
                 if lacking[i] <= 0:
                     break
-                reach = strength / (_OVERSHOOT * need[i])
+                reach = strength / (_OVERSHOOT * wanted[i])
                 foci[k, 0], foci[k, 1], foci[k, 2] = x[i], reach, strength
                 for j in range(x.size):
                     lacking[j] -= strength / math.sqrt(reach**2 + (x[j] - foci[k, 0]) ** 2)

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import compiled, inlined
+from smoothing_framework.numerics.arrays import Array, Matrix, Vector
+from smoothing_framework.numerics.compiler import compiled, inlined, need
 
 _ACCURACY = 18.0  # minus the log of the error of one step that is aimed at
 _IGNORED = 21.0  # minus the log of the mass that an unresolved edge, kink or mode may hold
@@ -61,8 +61,12 @@ def _fault(x: Array, logs: Array, curves: Array, i: int) -> float:
 
 
 @compiled
-def cells_to_split(x: Array, logs: Array, curves: Array, extra: float) -> Array:
+def cells_to_split(x: Vector, logs: Vector, curves: Matrix, extra: float) -> Array:
     """Which of the cells between the points may hide something that matters."""
+    need(
+        0 < x.size == logs.size == curves.shape[1],
+        "cells_to_split needs a value of the law and of each curve at each point.",
+    )
     split, floor, top = np.zeros(x.size - 1, np.bool_), -_IGNORED - extra, logs.max()
     for i in range(x.size):
         if logs[i] == -np.inf:
@@ -89,30 +93,43 @@ def cells_to_split(x: Array, logs: Array, curves: Array, extra: float) -> Array:
 
 @compiled
 def needed_density(
-    x: Array, logs: Array, curves: Array, stiffness: Array, extra: float
+    x: Vector, logs: Vector, curves: Matrix, stiffness: Vector, extra: float
 ) -> tuple[Array, bool]:
     """The nodes per unit that each point needs, and whether the law has an edge, jump or kink."""
-    need, mode, rough = np.zeros(x.size), int(logs.argmax()), False
+    need(
+        0 < x.size == logs.size == curves.shape[1],
+        "needed_density needs a value of the law and of each curve at each point.",
+    )
+    need(stiffness.size == x.size, "needed_density needs a stiffness at each point.")
+    wanted, mode, rough = np.zeros(x.size), int(logs.argmax()), False
     for i in range(1, x.size - 1):
         if logs[i] > -np.inf:
             bend = 0.0
             for curve in curves:
                 bend += _bend(x, curve, i)
             span = abs(x[i] - x[mode]) + math.exp(-logs[mode])
-            need[i] = _need(bend, stiffness[i], logs[i], span, extra)
+            wanted[i] = _need(bend, stiffness[i], logs[i], span, extra)
             if _fault(x, logs, curves, i) > -_IGNORED - _LAST_SPLIT - extra:
-                need[i], rough = max(need[i], 2 / (x[i + 1] - x[i - 1])), True
-    return need, rough
+                wanted[i], rough = max(wanted[i], 2 / (x[i + 1] - x[i - 1])), True
+    return wanted, rough
 
 
 @compiled
 def resolved_rows(
-    nodes: Array, masses: Array, seen: Array, stiffness: Array, depth: float, extra: Array
+    nodes: Matrix, masses: Matrix, seen: Matrix, stiffness: Matrix, depth: float, extra: Vector
 ) -> int:
     """How many of the leading laws these nodes, as `mesh_nodes` gives them, cover and resolve.
 
     A row of `masses` is a law's normalised log-weights, and one of `seen` is its only curve.
     """
+    need(
+        len(nodes) == 2 and nodes.shape[1] > 1,
+        "resolved_rows needs two nodes or more, with their widths.",
+    )
+    need(
+        masses.shape == seen.shape == stiffness.shape == (extra.size, nodes.shape[1]),
+        "resolved_rows needs rows with a value at each node.",
+    )
     x, log_widths = nodes[0], nodes[1]
     widths = np.exp(log_widths)
     for k in range(len(masses)):
@@ -127,7 +144,7 @@ def resolved_rows(
                 bend = _bend(x, seen[k], i)
                 if (bend + stiffness[k, i]) * widths[i] ** 2 * _ACCURACY > 2 * math.pi**2:
                     span = abs(x[i] - x[mode]) + math.exp(log_widths[mode] - row[mode])
-                    need = _need(bend, stiffness[k, i], row[i] - log_widths[i], span, extra[k])
-                    if need * widths[i] > 1:
+                    wanted = _need(bend, stiffness[k, i], row[i] - log_widths[i], span, extra[k])
+                    if wanted * widths[i] > 1:
                         return k
     return len(masses)

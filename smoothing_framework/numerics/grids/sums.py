@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import compiled, inlined, reducing
+from smoothing_framework.numerics.arrays import Array, Matrix, OutMatrix, Vector
+from smoothing_framework.numerics.compiler import compiled, inlined, need, reducing
 from smoothing_framework.numerics.elementary import exp, largest, log
 from smoothing_framework.numerics.weights import add_up, exponentiate_into
 
@@ -35,12 +35,16 @@ def _log_sum(terms: Array, count: int) -> float:
 
 
 @compiled
-def log_gauss_sums(sources: Array, log_weights: Array, targets: Array, sd: float) -> Array:
+def log_gauss_sums(sources: Vector, log_weights: Vector, targets: Vector, sd: float) -> Array:
     """For each target x, log of the sum over j of exp(log_weights[j]) N(x; sources[j], sd^2).
 
     Where sorted sources allow, it takes only those near x. Otherwise it takes each block of sources
     whose bound shows that it may matter.
     """
+    need(
+        0 < sources.size == log_weights.size,
+        "log_gauss_sums needs a weight for each of some sources.",
+    )
     n_blocks = (sources.size + _BLOCK - 1) // _BLOCK
     lows, highs = np.full(n_blocks, np.inf), np.full(n_blocks, -np.inf)
     tops, bounds, ordered = np.full(n_blocks, -np.inf), np.empty(n_blocks), True
@@ -106,8 +110,9 @@ def _add(
 
 
 @compiled
-def log_matrix_sums(log_matrix: Array, log_weights: Array) -> Array:
+def log_matrix_sums(log_matrix: Matrix, log_weights: Vector) -> Array:
     """log(exp(log_matrix) @ exp(log_weights))."""
+    need(log_matrix.shape[1] == log_weights.size, "log_matrix_sums needs a weight for each column.")
     sums, terms = np.empty(len(log_matrix)), np.empty(log_weights.size + _LANES)
     for i in range(len(sums)):
         for j in range(log_weights.size):
@@ -153,11 +158,15 @@ def _products(matrix: Array, spans: Array, weights: Array, out: Array) -> None:
 
 
 @compiled
-def log_matrix_sweep(log_matrix: Array, start: Array, table: Array) -> tuple[Array, Array]:
+def log_matrix_sweep(log_matrix: Matrix, start: Vector, table: Matrix) -> tuple[Array, Array]:
     """Rows r_k = table[k] + log(exp(log_matrix) @ exp(r_{k-1})) - c_k from `start`, and the c_k.
 
     Each row's exponentials sum to one, as must those of `start`. The matrix is square.
     """
+    need(
+        len(log_matrix) == log_matrix.shape[1] == start.size == table.shape[1],
+        "log_matrix_sweep needs a square matrix, and rows of its size.",
+    )
     n = start.size
     top = max(largest(log_matrix.ravel()), -1e300)
     matrix, spans = _banded(log_matrix, top)
@@ -199,8 +208,9 @@ def _centred(weights: Array, x: Array, centre: float) -> tuple[float, float]:
 
 
 @compiled
-def row_moments(logs: Array, x: Array) -> Array:
+def row_moments(logs: Matrix, x: Vector) -> Array:
     """(2, rows): the mean and the variance of `x` under each row of normalised log-weights."""
+    need(0 < x.size == logs.shape[1], "row_moments needs an x for each of some columns.")
     moments, weights = np.empty((2, len(logs))), np.empty(x.size)
     for k in range(len(logs)):
         exponentiate_into(logs[k], 0.0, weights)
@@ -211,7 +221,7 @@ def row_moments(logs: Array, x: Array) -> Array:
 
 
 @compiled
-def normalize_logs(logs: Array) -> Array:
+def normalize_logs(logs: OutMatrix) -> Array:
     """Make each row's exponentials sum to one, in place; return the log of what they summed to."""
     totals = np.empty(len(logs))
     for k in range(len(logs)):
@@ -226,8 +236,12 @@ def normalize_logs(logs: Array) -> Array:
 
 
 @compiled
-def smoothed_logs(filtered: Array, ahead: Array, table: Array) -> Array:
+def smoothed_logs(filtered: Matrix, ahead: Matrix, table: Matrix) -> Array:
     """The normalised rows of filtered + ahead - table, where both of the first include the last."""
+    need(
+        filtered.shape == ahead.shape == table.shape,
+        "smoothed_logs needs three matrices of one shape.",
+    )
     logs = np.empty(table.shape)
     for k in range(len(table)):
         for i in range(table.shape[1]):
