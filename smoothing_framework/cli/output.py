@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import stat
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 
 from smoothing_framework import plots
 from smoothing_framework.errors import InputError
-from smoothing_framework.support.files import atomic_write
+from smoothing_framework.support.files import atomic_write, destination
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +64,8 @@ def check_destinations(destinations: dict[str, str | None], inputs: Iterable[str
             raise InputError(
                 f"{flag} takes a name that ends in {', '.join(filter(None, suffixes))}; got {path}."
             )
-        if path == "-" or target.is_dir() or not target.resolve().parent.is_dir():
+        end = destination(path)
+        if path == "-" or target.is_dir() or not (isinstance(end, int) or end.parent.is_dir()):
             raise InputError(f"{flag} needs a file in a folder that exists; got {path}.")
         if flag == "--plot":
             plots.require_matplotlib()
@@ -71,12 +73,12 @@ def check_destinations(destinations: dict[str, str | None], inputs: Iterable[str
 
 
 def _identity(path: str) -> object:
-    """The same for two names of one file, links and redirected input included."""
+    """The same for two names of one file, links and redirected input included. No terminal is."""
     try:
         status = os.fstat(sys.stdin.fileno()) if path == "-" else os.stat(path)
     except (OSError, ValueError):
-        return Path(path).resolve()
-    return status.st_dev, status.st_ino
+        return os.path.realpath(path)
+    return object() if stat.S_ISCHR(status.st_mode) else (status.st_dev, status.st_ino)
 
 
 def write_table(table: "pd.DataFrame", path: str) -> None:
