@@ -2,12 +2,18 @@
 
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from smoothing_framework.errors import InputError, LimitError
 
 LIMIT_VARIABLE = "SMOOTHING_MAX_MEMORY"
 _ALWAYS_FITS = 2**25
+_ROOT = Path("/")
+_CGROUPS = {  # by controller, for versions 2 and 1: two files, and the prefix of a subtree's totals
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
 
 
 def describe(n_bytes: float) -> str:
@@ -46,10 +52,35 @@ def _stated_limit() -> float | None:
 def _available() -> float:
     import psutil
 
-    limits = [float(psutil.virtual_memory().available)]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # a container's, which psutil omits
-        try:
-            limits.append(float(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(limits)
+    limits, process = [float(psutil.virtual_memory().available), *_cgroup_room()], psutil.Process()
+    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) >= 0:
+        limits.append(limit - process.memory_info().vms)  # as set by ulimit -v
+    return max(min(limits), 0.0)
+
+
+def _cgroup_room() -> Iterator[float]:
+    """What is left under each limit from this process's cgroup to the root; psutil omits these."""
+    try:
+        lines = [
+            line.split(":", 2) for line in (_ROOT / "proc/self/cgroup").read_text().splitlines()
+        ]
+    except OSError:
+        lines = []
+    for controller, (limit, used, prefix) in _CGROUPS.items():
+        own = [line[2] for line in lines if len(line) == 3 and controller in line[1].split(",")]
+        group = Path((own or ["/"])[0].lstrip("/"))
+        for folder in group, *group.parents:
+            place = _ROOT / "sys/fs/cgroup" / controller / folder
+            held = _numbers(place / "memory.stat")
+            cache = sum(held.get(f"{prefix}{kind}_file", 0.0) for kind in ("active", "inactive"))
+            in_use = max(_numbers(place / used).get("", 0.0) - cache, 0.0)  # the cache gives way
+            yield _numbers(place / limit).get("", math.inf) - in_use
+
+
+def _numbers(file: Path) -> dict[str, float]:
+    """The number that ends each line, by what comes before it. None for "max", or no file."""
+    try:
+        pairs = (line.rpartition(" ") for line in file.read_text().splitlines())
+        return {name: float(number) for name, _, number in pairs}
+    except (OSError, ValueError):
+        return {}
