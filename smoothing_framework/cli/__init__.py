@@ -15,6 +15,7 @@ from smoothing_framework.cli.plugins import plugins
 from smoothing_framework.cli.simulate import simulate
 from smoothing_framework.cli.smooth import smooth
 from smoothing_framework.cli.study import study
+from smoothing_framework.cli.workers import exit_on_signals
 from smoothing_framework.errors import SmoothingError
 
 
@@ -22,7 +23,7 @@ class _Commands(click.Group):
     """Shows each error and warning as a line. SMOOTHING_TRACEBACK=1 shows where an error arose."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), exit_on_signals():
             warnings.showwarning = lambda text, *_, **__: say(f"Warning: {text}", err=True)
             try:
                 return super().invoke(ctx)

@@ -8,6 +8,7 @@ import click
 
 from smoothing_framework.cli import output
 from smoothing_framework.cli.settings import find_class, read_settings, source_file
+from smoothing_framework.cli.workers import process_pool
 from smoothing_framework.engine import registry
 from smoothing_framework.errors import InputError, OptionError, UnavailableError
 
@@ -142,13 +143,7 @@ class Invocation:
             with client(address, timeout=10) as connected:
                 yield connected
         elif workers and workers > 1:
-            import signal
-            from concurrent.futures import ProcessPoolExecutor
-
-            # Ctrl-C reaches the workers too; only this process should answer it.
-            with ProcessPoolExecutor(
-                workers, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_DFL)
-            ) as pool:
+            with process_pool(workers) as pool:
                 yield pool
         else:
             yield None

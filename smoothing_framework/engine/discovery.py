@@ -1,7 +1,9 @@
 """Finds components through entry points, so that one broken plugin cannot stop the others."""
 
+import contextlib
 import inspect
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Iterator
 from importlib import metadata
 from typing import Any, TypeVar, cast
 
@@ -70,8 +72,7 @@ def discover() -> tuple[list[Entry], list[Failure]]:
     manager.add_hookspecs(_Hooks)
     entries: dict[type, Entry] = {}
     failures: dict[str, Failure] = {}
-    for point in metadata.entry_points(group=GROUP):
-        source = (point.dist.name, point.dist.version) if point.dist else (point.module, "")
+    for point, source in _entry_points(failures):
         try:
             found = [Entry.of(item, *source) for item in _components(manager, point)]
         except (Exception, SystemExit) as error:
@@ -81,6 +82,34 @@ def discover() -> tuple[list[Entry], list[Failure]]:
         for entry in found:
             entries.setdefault(entry.component, entry)
     return list(entries.values()), list(failures.values())
+
+
+def _entry_points(
+    failures: dict[str, Failure],
+) -> Iterator[tuple[metadata.EntryPoint, tuple[str, str]]]:
+    """Each distribution is read alone, so that another's broken metadata stops nothing."""
+    seen = set()
+    for dist in metadata.distributions():
+        try:
+            points = list(dist.entry_points.select(group=GROUP))
+        except Exception as error:
+            with contextlib.suppress(Exception):
+                if f"[{GROUP}]" in (dist.read_text("entry_points.txt") or ""):
+                    reason = f"its entry_points.txt is malformed ({type(error).__name__})"
+                    failures[str(dist)] = Failure(*_source(dist, "a plugin"), GROUP, reason)
+            continue
+        if points:
+            source = _source(dist, points[0].value)
+            if (name := re.sub(r"[-_.]+", "-", source[0]).lower()) not in seen:  # the first wins
+                seen.add(name)
+                yield from ((point, source) for point in points)
+
+
+def _source(dist: metadata.Distribution, otherwise: str) -> tuple[str, str]:
+    with contextlib.suppress(Exception):
+        fields: Any = dist.metadata
+        return fields.get("Name", otherwise), fields.get("Version", "")
+    return otherwise, ""
 
 
 def _components(manager: pluggy.PluginManager, point: metadata.EntryPoint) -> list[Any]:

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import entrypoints, event
 
 from smoothing_framework.errors import InputError
 from smoothing_framework.numerics.arguments import guard
@@ -87,3 +87,6 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
 
 event.register("numba:compile", _CompileNotice())
+# Numba looks once for its extensions, and any package's broken metadata would stop a kernel there.
+with contextlib.suppress(Exception):
+    entrypoints.init_all()

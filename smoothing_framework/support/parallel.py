@@ -5,7 +5,7 @@ import copy
 import functools
 import pickle
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent import futures
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -30,10 +30,15 @@ class _Portable(Generic[R]):
         return job()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle
-
         # It stays as bytes until it runs: a scheduler would unpack it, and pack it again less well.
-        return functools.partial, (_run_packed, cloudpickle.dumps(self._job))
+        return functools.partial, (_run_packed, pack(self._job))
+
+
+def pack(value: Any) -> bytes:
+    """A pickle that carries lambdas, and classes that another process could not import."""
+    from smoothing_framework.support import packing
+
+    return packing.pack(value)
 
 
 def _run_packed(job: bytes) -> Any:
@@ -47,9 +52,7 @@ class Parcel:
         self.value = value
 
     def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle
-
-        return _unpack, (cloudpickle.dumps(self.value),)
+        return _unpack, (pack(self.value),)
 
 
 def _unpack(value: bytes) -> Parcel:
@@ -74,16 +77,33 @@ def as_completed(
         if executor is None:
             done: Iterator[tuple[int, R]] = ((k, job()) for k, job in enumerate(jobs))
         else:
-            if hasattr(executor, "get_executor"):
-                executor = executor.get_executor(pure=False)
-            threads, pending = isinstance(executor, futures.ThreadPoolExecutor), {}
+            threads = isinstance(executor, futures.ThreadPoolExecutor)
+            pending: dict[futures.Future[R], int] = {}
+            own = _own_dask_executor(executor)
+            stack.callback(_cancel, pending, own)
             for k, job in enumerate(jobs):
-                future = executor.submit(_Portable(job, threads))
-                pending[future] = k
-                stack.callback(future.cancel)
+                pending[(own or executor).submit(_Portable(job, threads))] = k
             done = ((pending[future], future.result()) for future in futures.as_completed(pending))
         tick = stack.enter_context(progress(label, len(jobs)))
         yield ((tick(), item)[1] for item in done)
+
+
+def _own_dask_executor(executor: Executor) -> Executor:
+    """From a Dask client or its executor, one that holds these jobs alone; otherwise None."""
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)
+    if hasattr(getattr(executor, "_client", None), "get_executor"):
+        return executor._client.get_executor(**getattr(executor, "_kwargs", {}) | {"pure": False})
+    return None
+
+
+def _cancel(pending: Iterable[futures.Future[Any]], dask_executor: Executor) -> None:
+    waiting = [future for future in pending if not future.done()]
+    if dask_executor and waiting:
+        dask_executor.shutdown(wait=False)  # in one call; each `cancel` would be a round trip
+    else:
+        for future in reversed(waiting):
+            future.cancel()
 
 
 @contextlib.contextmanager

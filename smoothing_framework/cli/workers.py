@@ -1,0 +1,61 @@
+"""Worker processes that never outlive the command, and signals that let it tidy up."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing.connection import wait
+from typing import Any
+
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+@contextlib.contextmanager
+def exit_on_signals() -> Iterator[None]:
+    """Make SIGTERM and SIGHUP unwind the stack, unless something else has a use for them."""
+    main = threading.current_thread() is threading.main_thread()
+    taken = [one for one in _ENDINGS if main and signal.getsignal(one) is signal.SIG_DFL]
+
+    def leave(number: int, frame: Any) -> None:
+        for one in taken:  # a second signal must not cut the tidying short
+            signal.signal(one, signal.SIG_IGN)
+        raise SystemExit(128 + number)
+
+    for one in taken:
+        signal.signal(one, leave)
+    try:
+        yield
+    finally:
+        for one in taken:
+            signal.signal(one, signal.SIG_DFL)
+
+
+@contextlib.contextmanager
+def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+    """A pool that does not wait for its running jobs if the command ends early."""
+    others = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(workers, initializer=_serve) as pool:
+        try:
+            yield pool
+        except BaseException:
+            for process in set(multiprocessing.active_children()) - others:
+                process.kill()
+            raise
+
+
+def _serve() -> None:
+    """Signals may reach the workers too; only the command should answer them."""
+    for one in signal.SIGINT, *_ENDINGS:
+        if signal.getsignal(one) is not signal.SIG_IGN:
+            signal.signal(one, signal.SIG_DFL)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """A command that is killed outright cannot end its workers itself."""
+    if parent := multiprocessing.parent_process():
+        wait([parent.sentinel])
+        os._exit(1)
