@@ -20,6 +20,7 @@ from smoothing_framework.errors import (
     CheckpointError,
     ComponentError,
     ConvergenceWarning,
+    DataWarning,
     DegeneracyWarning,
     ImpossibleObservationError,
     IncompatibleError,
@@ -39,7 +40,11 @@ from smoothing_framework.estimation.score import Score, score
 from smoothing_framework.interfaces.covariance import Covariance
 from smoothing_framework.interfaces.fields import choice, constant, count, parameter
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
-from smoothing_framework.interfaces.filters.marginals import Marginals, WeightedMarginals
+from smoothing_framework.interfaces.filters.marginals import (
+    Marginals,
+    VerifiedMarginals,
+    WeightedMarginals,
+)
 from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.filters.proposal import Proposal
 from smoothing_framework.interfaces.filters.resampler import Resampler
@@ -83,6 +88,7 @@ __all__ = [
     "ComponentError",
     "ConvergenceWarning",
     "Covariance",
+    "DataWarning",
     "DegeneracyWarning",
     "FilterResult",
     "Filtering",
@@ -126,6 +132,7 @@ __all__ = [
     "Stream",
     "Study",
     "UnavailableError",
+    "VerifiedMarginals",
     "WeightedMarginals",
     "add_term",
     "available",

@@ -16,6 +16,15 @@ class OptionError(InputError, TypeError):
 class ComponentError(SmoothingError, ValueError):
     """A model, a functional or another component returned something that cannot be right."""
 
+    @classmethod
+    def changed(cls, where: str = "") -> "ComponentError":
+        """For a summary that needs the model again, and finds that it behaves differently."""
+        return cls(
+            f"This summary runs the filter again, and {where}it gave other numbers. Was the model "
+            "changed after the run, or does it draw from a generator of its own? Ask for summaries "
+            "before you change a model, or change a copy."
+        )
+
 
 class IncompatibleError(SmoothingError, ValueError):
     """The model, filter, smoother and functional do not fit together."""
@@ -55,6 +64,10 @@ class DegeneracyWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """A fit ended without reaching a maximum."""
+
+
+class DataWarning(UserWarning):
+    """The observations were used as given, but look wrong: their dates are out of order."""
 
 
 class PluginWarning(UserWarning):

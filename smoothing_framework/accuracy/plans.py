@@ -151,6 +151,10 @@ class Plan:
         Without `measure_bias` it skips the runs at a second N, and so has no `bias` or `interval`.
         """
         self.check_budget(budget)
+        if (
+            self.pilot.job.fitted and self.pilot.result
+        ):  # that filter serves the pilot's model alone
+            self.pilot.result.forward.verify()
         job = self.pilot.job.resized(self.n_particles)
         predicted, bias = self.pilot.errors(self.n_particles)
         main, second = seeds.spawn(seed, 6)[4:]  # apart from the pilot's, on the same seed

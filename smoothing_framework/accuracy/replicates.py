@@ -3,7 +3,7 @@
 import functools
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, cast
 
 import attrs
@@ -11,11 +11,11 @@ import numpy as np
 
 from smoothing_framework.accuracy.errorbar import ErrorBar, log_mean_exp, second_count
 from smoothing_framework.accuracy.layout import Layout
+from smoothing_framework.accuracy.pooling import Pooled, Runs
 from smoothing_framework.engine import diagnostics
 from smoothing_framework.engine.choice import Attempt
 from smoothing_framework.engine.results import SmoothingResult
 from smoothing_framework.engine.runner import Job
-from smoothing_framework.engine.single_run import SingleRun
 from smoothing_framework.errors import UnavailableError
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
@@ -23,8 +23,6 @@ from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import memory, seeds
 from smoothing_framework.support.parallel import Executor, Parcel, run_all
 from smoothing_framework.support.seeds import Seed
-
-_KEEP_RUNS_UNDER = 1e9  # bytes
 
 
 class Outcome(NamedTuple):
@@ -38,6 +36,8 @@ class Outcome(NamedTuple):
     lowest_ess: Array
     seconds: float
     doubts: diagnostics.Doubts = {}  # noqa: RUF012
+    signature: Array | None = None
+    has_marginals: bool = False
 
 
 def outcome(job: Job, seed: np.random.SeedSequence, impatient: bool = False) -> Outcome:
@@ -46,7 +46,8 @@ def outcome(job: Job, seed: np.random.SeedSequence, impatient: bool = False) -> 
     run = job.run(seed, impatient)
     layout = Layout.of(run.estimate)
     found = layout, layout.flatten(run.estimate), run.log_likelihood, run.ess, run.lowest_ess
-    return Outcome(seed, *found, time.perf_counter() - start, run.doubts)
+    traits = run.doubts, run.forward.signature, run.has("smoothed")
+    return Outcome(seed, *found, time.perf_counter() - start, *traits)
 
 
 def run_groups(
@@ -121,7 +122,8 @@ class ReplicatedResult(SmoothingResult):
         super().__init__(job.problem, job.observations)
         self.smoother, self.n_replicates = job.smoother, len(outcomes)
         self._outcomes, self._others, self._layout = outcomes, others, outcomes[0].layout
-        self._runs = self._path_runs = _Runs(job, [one.seed for one in outcomes])
+        run_seeds, signatures = zip(*((one.seed, one.signature) for one in outcomes), strict=True)
+        self._runs = self._path_runs = Runs(job, run_seeds, signatures)
         self._laws: dict[str, Marginals] = {}
         self.estimate = self._layout.restore(stack(outcomes).mean(axis=0))
         self.method, n = job.method, self.n_particles
@@ -130,7 +132,12 @@ class ReplicatedResult(SmoothingResult):
         pooled.pop("collapse", None)
         self.doubts = {**diagnostics.lasting_collapse(self.lowest_ess, n), **pooled}
         if job.understudy and "paths" not in job.smoother.gives:
-            self._path_runs = _Runs(attrs.evolve(job, smoother=job.understudy), self._runs.seeds)
+            self._path_runs = Runs(
+                attrs.evolve(job, smoother=job.understudy), run_seeds, signatures
+            )
+
+    def has(self, summary: str) -> bool:
+        return super().has(summary) or (summary == "smoothed" and self._outcomes[0].has_marginals)
 
     @property
     def forward(self) -> ForwardPass:
@@ -210,65 +217,10 @@ class ReplicatedResult(SmoothingResult):
         return ErrorBar(read(self._outcomes), read(self._others), ratio)
 
     def _law(self, name: str) -> Marginals:
-        if name == "smoothed" and name not in self.smoother.gives:
+        if name == "smoothed" and not self.has(name):
             raise self._unavailable(name)
-        return self._laws.setdefault(name, _Pooled(self._runs, name))
+        return self._laws.setdefault(name, Pooled(self._runs, name))
 
 
 def _logs(outcomes: Sequence[Outcome]) -> Array:
     return np.array([[one.log_likelihood] for one in outcomes])
-
-
-class _Runs:
-    """The replicates in full, made again from their seeds, and kept if they are small."""
-
-    def __init__(self, job: Job, run_seeds: Sequence[np.random.SeedSequence]) -> None:
-        self.job, self.seeds = job, run_seeds
-        self._kept: dict[int, SingleRun] = {}
-
-    def __iter__(self) -> Iterator[SingleRun]:
-        problem = self.job.problem
-        for k, seed in enumerate(self.seeds):
-            run = self._kept.get(k) or self.job.run(seed)
-            size = len(run.forward) * problem.n_particles * (run.forward.state_bytes + 16)
-            if size * len(self.seeds) < _KEEP_RUNS_UNDER:
-                self._kept[k] = run
-            yield run
-
-    def __getstate__(self) -> bytes:
-        import cloudpickle
-
-        return bytes(cloudpickle.dumps((self.job, self.seeds)))
-
-    def __setstate__(self, state: bytes) -> None:
-        import cloudpickle
-
-        (self.job, self.seeds), self._kept = cloudpickle.loads(state), {}
-
-
-@attrs.define(eq=False, repr=False, slots=False)
-class _Pooled(Marginals):
-    """The mixture of the replicates' laws; a quantile is the median of theirs."""
-
-    _runs: _Runs
-    _name: str
-
-    @functools.cached_property
-    def _moments(self) -> tuple[Array, Array]:
-        laws = (getattr(run, self._name) for run in self._runs)
-        means, variances = np.swapaxes([(law.mean, law.variance) for law in laws], 0, 1)
-        return means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
-
-    @property
-    def mean(self) -> Array:
-        return self._moments[0]
-
-    @property
-    def variance(self) -> Array:
-        return self._moments[1]
-
-    def _quantiles(self, levels: Array) -> Array:
-        each = np.array([getattr(run, self._name).quantile(levels) for run in self._runs])
-        if each.dtype.kind == "f":
-            return np.asarray(np.median(each, axis=0))
-        return np.asarray(np.sort(each, axis=0)[len(each) // 2])

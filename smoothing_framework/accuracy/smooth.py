@@ -1,9 +1,13 @@
 """`sf.smooth` and `sf.smooth_many`: one run here, or many on an executor."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from smoothing_framework.accuracy.replicates import try_replicates
+from smoothing_framework.engine import registry
 from smoothing_framework.engine.choice import Choice
 from smoothing_framework.engine.results import SmoothingResult
 from smoothing_framework.engine.runner import Job
@@ -67,10 +71,13 @@ def smooth_many(
     replicates: int = 1,
     executor: Executor = None,
 ) -> list[SmoothingResult]:
-    """`smooth` for each of several independent series, of any lengths, on an executor."""
+    """`smooth` for each of several independent series, of any lengths, on an executor.
+
+    A DataFrame is a series for each column.
+    """
     settings = Settings(filter, smoother, n_particles, seed, replicates, executor)
     choices: list[Choice[SmoothingResult]] = []
-    for k, observations in enumerate(series):
+    for k, observations in enumerate(_each_series(model, series)):
         try:
             choices.append(Choice(Job.of(model, observations, functional, settings), settings))
         except InputError as error:
@@ -81,6 +88,24 @@ def smooth_many(
     for k, choice in enumerate(choices):
         choice.result._announce(not settings.automatic, stacklevel=3, preface=f"Series {k}:")
     return [choice.result for choice in choices]
+
+
+def _each_series(model: StateSpaceModel, series: Any) -> Iterable[Any]:
+    if hasattr(series, "iloc") and series.ndim == 2:
+        shape = registry.resolve(StateSpaceModel, model).observation_shape
+        if shape and math.prod(shape) > 1:
+            raise InputError(
+                f"smooth_many takes each column for a series, and this model sees {shape[0]} "
+                "numbers at a time. Pass a list of DataFrames, or give this one to sf.smooth."
+            )
+        return [column for _, column in series.items()]
+    if isinstance(series, Mapping) or hasattr(series, "get_group"):
+        how = "list(series.values())" if isinstance(series, Mapping) else "[g for _, g in groups]"
+        raise InputError(f"smooth_many takes a list of series, with no keys: pass {how}.")
+    items = list(series) if isinstance(series, Iterable) else [series]
+    if items and all(item is None or np.isscalar(item) for item in items):
+        raise InputError("smooth_many takes a list of series. For one series, use sf.smooth.")
+    return items
 
 
 def _replicate_until_chosen(

@@ -12,11 +12,12 @@ import attrs
 from smoothing_framework.engine import discovery
 from smoothing_framework.errors import InputError, OptionError, PluginError, PluginWarning
 from smoothing_framework.interfaces import KINDS
-from smoothing_framework.interfaces.component import Component
+from smoothing_framework.interfaces.component import Component, require_declared, require_decorated
 from smoothing_framework.support.spelling import check_option_names, unknown_name
 
 C = TypeVar("C", bound=Component)
 
+_SHOWN = 80  # characters of a wrong argument that an error repeats
 _lock = threading.RLock()
 _registered: dict[tuple[str, str], discovery.Entry] = {}
 _found: tuple[list[discovery.Entry], list[discovery.Failure]] | None = None
@@ -112,6 +113,7 @@ def options_of(component: type[Component]) -> dict[str, inspect.Parameter]:
 
 def build(component: type[C], options: Mapping[str, Any]) -> C:
     """An instance, or an error that names the options that are unknown or absent."""
+    require_decorated(component, options)
     name, named = vars(component).get("name", component.__name__), options_of(component)
     if all(o.kind is not o.VAR_KEYWORD for o in _parameters(component.__init__)):
         check_option_names(name, options, named)
@@ -124,14 +126,19 @@ def build(component: type[C], options: Mapping[str, Any]) -> C:
 def resolve(base: type[C], given: object) -> C:
     """`given` if it is an instance of `base`; otherwise the component of that kind and name."""
     if isinstance(given, base):
+        require_declared(given)
         return given
     kind = next(kind for kind, root in KINDS.items() if issubclass(base, root))
     if isinstance(given, str):
         return resolve(base, create(kind, given))
-    hint = f" Did you mean {given.__name__}(...)?" if isinstance(given, type) else ""
-    raise InputError(
-        f"{kind} must be a name or an instance of {base.__name__}; got {given!r}.{hint}"
-    )
+    shown, hint = repr(given), ""
+    if isinstance(given, type):
+        hint = f" Did you mean {given.__name__}(...)?"
+    elif isinstance(getattr(given, kind, None), base):
+        shown, hint = f"a {type(given).__name__}", f" Pass its .{kind}."
+    elif len(shown) > _SHOWN or "\n" in shown:
+        shown = f"an object of type {type(given).__name__}"
+    raise InputError(f"{kind} must be a name or an instance of {base.__name__}; got {shown}.{hint}")
 
 
 def component(base: type[Component], *, default: str) -> Any:

@@ -141,6 +141,10 @@ class SmoothingResult(FilterResult):
     def paths(self) -> Array:
         """Equally weighted draws of X_0..X_T given all the data: (T + 1, n_paths[, d])."""
 
+    def has(self, summary: str) -> bool:
+        """Whether the smoother gave this: "smoothed" or "paths"."""
+        return summary in self.smoother.gives
+
     @property
     def replicates(self) -> Any:
         """Each replicate's estimate, along a first axis."""
@@ -186,7 +190,7 @@ class SmoothingResult(FilterResult):
             warn_of(self.doubts, stacklevel, named=True)
 
     def _laws_to_table(self) -> dict[str, Marginals]:
-        smoothed = {"smoothed": self.smoothed} if "smoothed" in self.smoother.gives else {}
+        smoothed = {"smoothed": self.smoothed} if self.has("smoothed") else {}
         return super()._laws_to_table() | smoothed
 
     def _needs_replicates(self, summary: str) -> UnavailableError:

@@ -9,7 +9,11 @@ import numpy as np
 
 from smoothing_framework.engine import diagnostics
 from smoothing_framework.engine.results import FilterResult, SmoothingResult
-from smoothing_framework.interfaces.filters.marginals import Marginals, WeightedMarginals
+from smoothing_framework.interfaces.filters.marginals import (
+    Marginals,
+    VerifiedMarginals,
+    WeightedMarginals,
+)
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother, Smoothing
@@ -29,9 +33,12 @@ class SinglePass(FilterResult):
         if forward.problem.filter.provides("filtering_sets"):
             source = _FilteringPass(forward, seed)
         predictions = functools.partial(_predictions, forward, source, seed)
-        solved = forward.solved
-        self._filtered = solved.filtered if solved else WeightedMarginals(source)
-        self._predicted = solved.predicted if solved else WeightedMarginals(predictions)
+        self._filtered: Marginals = WeightedMarginals(source)
+        self._predicted: Marginals = WeightedMarginals(predictions)
+        if solved := forward.solved:
+            self._filtered = VerifiedMarginals(solved.filtered, forward.verify, ready=True)
+            self._predicted = VerifiedMarginals(solved.predicted, forward.verify)
+        forward.seal()
 
     @functools.cached_property
     def doubts(self) -> diagnostics.Doubts:  # type: ignore[override]
@@ -74,10 +81,12 @@ class _FilteringPass:
         self._problem, self._seed = attrs.evolve(forward.problem, functionals=()), seed
         self._size = len(forward) * self._problem.n_particles * (forward.state_bytes + 8)
         self._found: list[tuple[Array, Array]] = []
+        self._verify = forward.verify
 
     def __call__(self) -> Iterator[tuple[Array, Array]]:
         if not self._found:
             memory.require(self._size, "Keeping the filtering laws", "Use fewer particles.")
+            self._verify()
             problem, rng = self._problem, np.random.default_rng(self._seed.generate_state(4))
             sets = problem.filter.filtering_sets(rng, problem.model, problem.n_particles)
             self._found = [(one.particles, one.weights) for one in sets]
@@ -91,6 +100,7 @@ def _predictions(
     forward: ForwardPass, source: _Source, seed: np.random.SeedSequence
 ) -> Iterator[tuple[Array, Array]]:
     """Move the filter's particles by the model itself, since a proposal's have already seen y_t."""
+    forward.verify()
     rng, model, n = np.random.default_rng(seed), forward.problem.model, forward.problem.n_particles
     yield checked.sample_initial(model, rng, n), np.full(n, 1 / n)
     for t, (x, weights) in zip(range(1, len(forward)), source(), strict=False):
@@ -113,6 +123,10 @@ class SingleRun(SinglePass, SmoothingResult):
 
     def _smoothing_ess(self) -> Array | None:
         return self._smoothing.ess
+
+    def has(self, summary: str) -> bool:
+        found = {"smoothed": self._smoothing.marginals, "paths": self._smoothing.paths}
+        return found.get(summary) is not None
 
     @property
     def smoothed(self) -> Marginals:

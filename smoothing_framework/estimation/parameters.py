@@ -1,5 +1,6 @@
 """A model's free parameters as one unconstrained vector u."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -25,10 +26,8 @@ class Parameters:
         held = {fixed} if isinstance(fixed, str) else set(fixed)
         for name in held - set(fields):
             raise InputError(unknown_name("field in fixed", name, fields))
-        self._model, self._aliases = (
-            model,
-            {name: field.alias or name for name, field in fields.items()},
-        )
+        self._model = copy.copy(model)  # a result must not follow later changes to the user's
+        self._aliases = {name: field.alias or name for name, field in fields.items()}
         self._transforms = {
             name: Transform.of(name, domain, np.asarray(getattr(model, name)))
             for name, field in fields.items()

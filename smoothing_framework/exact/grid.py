@@ -2,11 +2,18 @@
 
 import functools
 import math
+import zlib
 from typing import Any
 
 import numpy as np
 
-from smoothing_framework.errors import ImpossibleObservationError, IncompatibleError, LimitError
+from smoothing_framework.engine import registry
+from smoothing_framework.errors import (
+    ComponentError,
+    ImpossibleObservationError,
+    IncompatibleError,
+    LimitError,
+)
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.marginals import WeightedMarginals
 from smoothing_framework.interfaces.models import checked
@@ -56,6 +63,7 @@ class GridResult:
         self, model: StateSpaceModel, series: Observations, states: Array, width: float | None
     ) -> None:
         self._model = model
+        self._checksums: dict[int, int] = {}
         self.states = states
         log_width = math.log(width or 1.0)
         log_predicted, self._log_filtered = np.empty((2, len(series), len(states)))
@@ -107,6 +115,8 @@ class GridResult:
         k = len(self.states)
         pairs = np.tile(self.states, k), self.states.repeat(k)
         log_joint = checked.log_transition(self._model, t, *pairs).reshape(k, k)
+        if self._checksums.setdefault(t, checksum := zlib.crc32(log_joint.data)) != checksum:
+            raise ComponentError.changed(f"at t={t} ")
         log_joint += self._log_filtered[t - 1]
         return _normalize(log_joint)
 
@@ -124,6 +134,7 @@ def forward_backward(
     model: StateSpaceModel, observations: Any, n_states: int | None = None
 ) -> GridResult:
     """Smooth a model whose states are 0..K-1 exactly. K is `n_states`, or `model.n_states`."""
+    model = registry.resolve(StateSpaceModel, model)
     model.require("log_initial", "log_transition", needed_by="forward_backward")
     n_states = getattr(model, "n_states", None) if n_states is None else n_states
     if n_states is None:

@@ -1,16 +1,18 @@
 """`sf.exact.kalman`, and its result."""
 
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
 
 from smoothing_framework import numerics
+from smoothing_framework.engine import registry
 from smoothing_framework.errors import IncompatibleError
 from smoothing_framework.exact.system import Series, System
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.models.linear import LinearGaussianModel
+from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.numerics.arrays import Array
 
@@ -70,6 +72,7 @@ class KalmanResult:
 
 def kalman(model: LinearGaussianModel, observations: Any) -> KalmanResult:
     """Smooth a linear Gaussian model exactly. The start may be vague, and the noise singular."""
+    model = cast(LinearGaussianModel, registry.resolve(StateSpaceModel, model))
     if not System.serves(model):
         raise IncompatibleError(
             f"kalman needs an sf.LinearGaussianModel that keeps its derived densities, and "

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from smoothing_framework.engine import registry
 from smoothing_framework.errors import (
     ImpossibleObservationError,
     IncompatibleError,
@@ -37,6 +38,7 @@ def quadrature(
     and each smoothed mean by less than that many standard deviations. For a state with bounded
     support, pass the support as `bounds`.
     """
+    model = registry.resolve(StateSpaceModel, model)
     series = Observations.read(observations, model)
     model.require("log_initial", needed_by="quadrature")
     model.check_transition_density(range(1, len(series)), "quadrature")

@@ -8,7 +8,7 @@ import numpy as np
 
 from smoothing_framework import numerics
 from smoothing_framework.errors import ComponentError, IncompatibleError
-from smoothing_framework.interfaces.covariance import Covariance
+from smoothing_framework.interfaces.covariance import Covariance, widened
 from smoothing_framework.interfaces.models.linear import LinearGaussianModel
 from smoothing_framework.numerics.arrays import Array
 
@@ -96,10 +96,12 @@ def _stack(method: str, values: list[Any], times: Any, shape: tuple[int, int]) -
     if not values:
         return np.zeros((1, *shape))
     first = values[0]
+    if method == "transition_cov" and getattr(first, "itemsize", 8) < 8:
+        values = [widened(np.asarray(value)) for value in values]
     if len(set(map(id, values))) == 1:
         if type(first) is float and shape == (1, 1) and math.isfinite(first):
             return np.array(first, ndmin=3)
-        values = [first]
+        values = values[:1]
     try:
         stack = np.array(values, np.float64)
     except (TypeError, ValueError):  # a number at one time may be a 1 x 1 matrix at another

@@ -3,18 +3,18 @@
 import functools
 import inspect
 from abc import ABC
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from types import MethodType
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import attrs
 
-from smoothing_framework.errors import IncompatibleError
+from smoothing_framework.errors import IncompatibleError, OptionError
 from smoothing_framework.support.marks import Mark
 from smoothing_framework.support.spelling import check_option_names
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-_OPTIONAL = Mark()
+_OPTIONAL, _FIELD = Mark(), type(attrs.field())
 
 
 if TYPE_CHECKING:
@@ -45,6 +45,37 @@ def _option_names(initializer: Callable[..., None]) -> list[str] | None:
     return None if takes_any else list(declared)[1:]
 
 
+@functools.lru_cache(maxsize=256)
+def _raw_fields(cls: type) -> tuple[str, ...]:
+    """The fields that were declared, and that no attrs decorator has taken up."""
+    names = (k for base in cls.__mro__ for k, value in vars(base).items() if type(value) is _FIELD)
+    return tuple(dict.fromkeys(names))
+
+
+def _undecorated(cls: type, names: list[str]) -> OptionError:
+    return OptionError(
+        f"{cls.__name__} declares {', '.join(names)}, which takes effect only in an attrs class. "
+        "Put @attrs.frozen(kw_only=True) on the line above the class."
+    )
+
+
+def require_decorated(cls: Any, options: Collection[str], n_values: int = 0) -> None:
+    """Raise if the class cannot take these arguments for want of its decorator."""
+    raw = _raw_fields(cls)
+    taken = _option_names(cls.__init__) if raw else None
+    if taken is not None:
+        lost = [k for k in raw if k not in taken and (k in options or n_values > len(taken))]
+        if lost:
+            raise _undecorated(cls, lost)
+
+
+def require_declared(component: "Component") -> None:
+    """Raise if a field still holds its declaration, and no value."""
+    cls: Any = type(component)
+    if lost := [k for k in _raw_fields(cls) if type(getattr(component, k, None)) is _FIELD]:
+        raise _undecorated(cls, lost)
+
+
 class Component(ABC):
     """A model, proposal, filter, resampler or smoother."""
 
@@ -55,6 +86,8 @@ class Component(ABC):
     """What it asks of the other components, in a few words, for `smoothing plugins`."""
 
     def __new__(cls, *args: Any, **options: Any) -> Self:
+        if args or options:
+            require_decorated(cls, options, len(args))
         if options and attrs.has(cls) and (names := _option_names(cls.__init__)) is not None:
             check_option_names(cls.__name__, options, names)
         return super().__new__(cls)

@@ -11,6 +11,7 @@ from smoothing_framework import numerics
 from smoothing_framework.errors import IncompatibleError, InputError
 from smoothing_framework.numerics.arrays import Array
 
+_FLOAT = np.dtype(np.float64)
 _SINGULAR_BELOW = 1e-13  # on the correlation matrix, so that units do not matter
 
 
@@ -30,7 +31,9 @@ class Covariance:
         try:
             if isinstance(value, float):
                 return _factorize_variance(value)
-            matrix = np.asarray(value, dtype=float)
+            matrix = np.asarray(value)
+            if matrix.dtype is not _FLOAT:
+                matrix = widened(matrix)
             return _factorize(matrix.tobytes(), matrix.shape)
         except (TypeError, ValueError) as fault:
             raise InputError(f"{name} is not a covariance: {fault}.") from None
@@ -83,6 +86,26 @@ class Covariance:
                 f"{points.shape[1:]}."
             )
         return np.asarray(points, np.float64).ravel()
+
+
+def widened(given: Array) -> Array:
+    """In float64. A covariance of less precision loses the flaws that its rounding explains."""
+    matrix = np.asarray(given, float)
+    square = matrix.ndim == 2 and 1 < len(matrix) == matrix.shape[1]
+    if not (square and given.dtype.kind == "f" and given.itemsize < 8):
+        return matrix
+    slack = 2 * len(matrix) * float(np.finfo(given.dtype).eps)
+    sds = np.sqrt(np.abs(matrix.diagonal()))
+    units = np.outer(*[np.where(sds > 0, sds, 1.0)] * 2)
+    if not (np.isfinite(matrix).all() and (np.abs(matrix - matrix.T) <= slack * units).all()):
+        return matrix
+    matrix = (matrix + matrix.T) / 2
+    spectrum, axes = np.linalg.eigh(matrix / units)
+    if abs(spectrum[0]) > slack:
+        return np.asarray(matrix)
+    return np.asarray(
+        axes * np.where(spectrum > slack, spectrum, 0.0) @ axes.T * np.outer(sds, sds)
+    )
 
 
 @functools.lru_cache(maxsize=256)

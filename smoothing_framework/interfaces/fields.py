@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from smoothing_framework.errors import InputError
-from smoothing_framework.interfaces.covariance import Covariance
+from smoothing_framework.interfaces.covariance import Covariance, widened
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.spelling import unknown_name
 
@@ -51,8 +51,14 @@ class Domain:
             raise InputError(f"{name} must be finite and not empty; got {value!r}.")
         self._check_bounds(name, values)
         if self.structure == "covariance":
-            for matrix in values if values.ndim == 3 else [values]:
+            stack = values.ndim == 3
+            for matrix, own in zip(values, given, strict=True) if stack else [(values, given)]:
+                matrix[...] = widened(own)
                 Covariance.of(matrix, name)
+        if self.structure == "probabilities" and given.dtype.kind == "f" and values.ndim:
+            totals = values.sum(axis=-1, keepdims=True)
+            if given.itemsize < 8 and np.abs(totals - 1).max() < 8 * np.finfo(given.dtype).eps:
+                values /= totals
         if self.structure == "probabilities" and (
             values.ndim == 0 or (values < 0).any() or np.abs(values.sum(axis=-1) - 1).max() > 1e-8
         ):

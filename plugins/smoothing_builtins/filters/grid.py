@@ -88,7 +88,8 @@ class FittedGrid(sf.ForwardFilter):
 
     @np.errstate(all="ignore")
     def solve_series(self, rng: np.random.Generator, model: sf.StateSpaceModel) -> GridFiltering:
-        solution = self.layout.solve(rng.random(len(self.layout.stretches)).tolist())
+        transitions = Transitions.of(Densities(model, self.layout.transitions.densities.rows))
+        solution = self.layout.solve(rng.random(len(self.layout.stretches)).tolist(), transitions)
         laws = self.layout.scouted or solution
         evidence = laws.evidence
         evidence[0] += solution.evidence.sum() - evidence.sum()

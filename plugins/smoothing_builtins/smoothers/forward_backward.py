@@ -1,5 +1,6 @@
 """The smoother that goes with the grid filter."""
 
+import functools
 from typing import ClassVar, cast
 
 import attrs
@@ -35,8 +36,14 @@ class ForwardBackward(sf.BackwardSmoother):
         problem, solution = forward.problem, cast(GridFiltering, forward.solved).solution
         layout, marginals = (
             cast(FittedGrid, problem.filter).layout,
-            GridMarginals(solution, "smoothed"),
+            sf.VerifiedMarginals(GridMarginals(solution, "smoothed"), forward.verify, ready=True),
         )
         sums = Sums(layout, solution, int(rng.integers(2**63)), problem.n_particles)
         estimates = [sums.total(functional, marginals.mean) for functional in problem.functionals]
-        return sf.Smoothing(estimates=estimates, marginals=marginals, paths=sums.paths)
+        paths = functools.partial(_paths, forward, sums)
+        return sf.Smoothing(estimates=estimates, marginals=marginals, paths=paths)
+
+
+def _paths(forward: sf.ForwardPass, sums: Sums) -> sf.Array:
+    forward.verify()
+    return sums.paths()

@@ -46,7 +46,7 @@ class Splice(sf.BackwardSmoother):
         sets = cast(Iterable[TwistedSet], forward.replay())
         paths = Paths(rng, fitted.twister(problem.model), sets, problem.n_particles)
         controlled = self.control == "auto" and not fitted.misgivings()
-        marginals = _PathMarginals(fitted, problem.model, paths, controlled)
+        marginals = _PathMarginals(fitted, forward, paths, controlled)
         return sf.Smoothing(
             estimates=[_total(functional, marginals) for functional in problem.functionals],
             marginals=marginals,
@@ -59,12 +59,12 @@ class _PathMarginals(sf.WeightedMarginals):
     """The paths' own marginals, but for the mean, which is controlled when first asked for."""
 
     def __init__(
-        self, fitted: FittedGuide, model: sf.StateSpaceModel, paths: Paths, controlled: bool
+        self, fitted: FittedGuide, forward: sf.ForwardPass, paths: Paths, controlled: bool
     ) -> None:
         length, n, _ = paths.states.shape
         self.states, self.equal = paths.states.reshape(length, n, *fitted.shape), np.full(n, 1 / n)
-        self._twister = fitted.twister(model) if controlled else None
-        self._paths = paths
+        self._twister = fitted.twister(forward.problem.model) if controlled else None
+        self._paths, self._verify = paths, forward.verify
         super().__init__(self._weighted)
 
     def _weighted(self) -> Iterator[tuple[Array, Array]]:
@@ -74,6 +74,7 @@ class _PathMarginals(sf.WeightedMarginals):
     def mean(self) -> Array:
         if self._twister is None:
             return super().mean
+        self._verify()
         found = controlled_means(self._twister.posterior, self._twister.chain, self._paths)
         return found.reshape(len(found), *self.states.shape[2:])
 

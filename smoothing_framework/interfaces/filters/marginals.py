@@ -42,6 +42,35 @@ class Marginals(ABC):
         return f"<{type(self).__name__}: .mean, .variance, .quantile(q)>"
 
 
+class VerifiedMarginals(Marginals):
+    """Laws that call the model when asked for, behind a check that it is still that of the run.
+
+    If the moments are `ready`, they are taken now, and only quantiles need the check.
+    """
+
+    def __init__(self, laws: Marginals, verify: Callable[[], None], ready: bool = False) -> None:
+        self._laws, self._verify = laws, verify
+        self._moments = (laws.mean, laws.variance) if ready else None
+
+    def _taken(self) -> tuple[Array, Array]:
+        if self._moments is None:
+            self._verify()
+            self._moments = self._laws.mean, self._laws.variance
+        return self._moments
+
+    @property
+    def mean(self) -> Array:
+        return self._taken()[0]
+
+    @property
+    def variance(self) -> Array:
+        return self._taken()[1]
+
+    def _quantiles(self, levels: Array) -> Array:
+        self._verify()
+        return self._laws.quantile(levels)
+
+
 class WeightedMarginals(Marginals):
     """Marginals of weighted points, computed when asked for.
 

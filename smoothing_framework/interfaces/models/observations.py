@@ -10,6 +10,7 @@ import numpy as np
 
 from smoothing_framework.errors import InputError
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
+from smoothing_framework.interfaces.models.order import warn_if_unordered
 from smoothing_framework.numerics.arrays import Array
 
 
@@ -53,6 +54,7 @@ class Observations:
         model.check_observations(values.copy(), first_t)
         if not hasattr(data, "iloc"):
             return cls(values, integers)
+        warn_if_unordered(data.index)
         labels = data.columns if data.ndim == 2 else [] if data.name is None else [data.name]
         return cls(values, integers, data.index, tuple(map(str, labels)))
 
@@ -115,7 +117,9 @@ def _as_floats(data: Any) -> tuple[Array, bool]:
         first = next((item for item in given[~missing].tolist() if not _is_real(item)), None)
         example = f", such as {first!r}" if first is not None else ""
         raise InputError(f"The observations must be real numbers; got {given.dtype}{example}.")
-    return np.where(missing, np.nan, given.astype(float)), given.dtype.kind != "f"
+    values = given.astype(float, order="C")
+    values[missing] = np.nan
+    return values, given.dtype.kind != "f"
 
 
 def _is_real(item: Any) -> bool:

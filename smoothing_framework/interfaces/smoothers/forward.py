@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from smoothing_framework.errors import ComponentError
+from smoothing_framework.errors import ComponentError, SmoothingError
 from smoothing_framework.interfaces.filters.families import Families
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.filters.particles import ParticleSet
@@ -19,6 +19,7 @@ from smoothing_framework.interfaces.models.model import Observation
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.smoothers.history import History
 from smoothing_framework.interfaces.smoothers.problem import Problem
+from smoothing_framework.interfaces.smoothers.signatures import agree, outline, rehearse
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import memory
 
@@ -88,6 +89,8 @@ class ForwardPass:
         self._table: Array | None = None
         self._history: History | None = None
         self._has_ancestors = False
+        self._ending: Array | None = None
+        self._rehearsal: Array | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the functionals: they are often lambdas, and the filter has no use for them."""
@@ -153,6 +156,45 @@ class ForwardPass:
         self.records()
         return self._families
 
+    def seal(self) -> None:
+        """Note how the model behaves as the run ends. From now on `verify` does its work."""
+        # A filter with its own sets for the laws may never call the model's samplers in a step.
+        unseen = self.problem.filter.provides("filtering_sets")
+        self._rehearsal = rehearse(self.problem.model, len(self) * unseen)
+
+    @property
+    def signature(self) -> Array:
+        """A few numbers that a run from the same seed repeats, unless the model has changed."""
+        level, ess, _ = self.records().sum(axis=1)
+        parts: list[Any] = [[level - len(self), ess], outline(self.first.particles)]
+        parts += [one for one in (self._ending, self._rehearsal) if one is not None]
+        if self.solved:
+            laws = self.solved.filtered
+            parts += [outline(laws.mean + np.sqrt(laws.variance)), outline(laws.variance)]
+        return np.concatenate(parts)
+
+    def verify(self) -> None:
+        """Raise if the model has changed since the run, at the cost of another forward pass.
+
+        A summary that calls the model when it is asked for must call this first.
+        """
+        if self._rehearsal is not None:
+            self._again().require_signature(self.signature)
+
+    def require_signature(self, signature: Array) -> None:
+        """Raise unless it is that of this run, or the model never repeats itself anyway."""
+        if not agree(self.signature, signature) and agree(self.signature, self._again().signature):
+            raise ComponentError.changed()
+
+    def _again(self) -> "ForwardPass":
+        try:
+            again = ForwardPass(self.problem, self.observations, self._seed, self.problem.filter)
+            again.records()
+        except SmoothingError as error:
+            raise ComponentError.changed() from error
+        again.seal()
+        return again
+
     def _run(self) -> Iterator[ParticleSet]:
         rng = np.random.default_rng(self._seed)
         rng.bit_generator.state = self._rng_state
@@ -169,9 +211,13 @@ class ForwardPass:
                     self._watch(families.variance)
                 if t == last:
                     families.count(current)
-            elif record != records[t]:
-                raise ComponentError(
-                    f"This summary runs the filter again, and at t={t} it gave other numbers. Was "
-                    "the model changed after the run, or does it draw from a generator of its own?"
-                )
+                    self._ending = None if self.solved else outline(current.particles)
+            elif record != records[t] or (t == last and not self._ends_as(current)):
+                raise ComponentError.changed(f"at t={t} ")
             yield current
+
+    def _ends_as(self, current: ParticleSet) -> bool:
+        """The weights alone would miss a change that no observation sees."""
+        return self._ending is None or np.array_equal(
+            self._ending, outline(current.particles), True
+        )

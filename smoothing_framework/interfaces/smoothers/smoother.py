@@ -36,7 +36,7 @@ class BackwardSmoother(Component):
     """Estimates additive functionals from a filter's particle sets."""
 
     gives: ClassVar[tuple[str, ...]] = ()
-    """Which of "smoothed" and "paths" its results have."""
+    """Which of "smoothed" and "paths" it returns, for listings and choices made before a run."""
 
     consistent: ClassVar[bool] = True
     """Whether its error goes to zero as N grows."""
