@@ -55,6 +55,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "seeds": ("support.seeds",),
     "single": ("engine.single_run",),
     "spelling": ("support.spelling",),
+    "testing.algorithms": ("testing.filters", "testing.smoothers"),
 }
 """Each released path, with the modules that hold its names."""
 

@@ -9,9 +9,10 @@ from typing import Any
 
 from smoothing_framework.interfaces import KINDS
 from smoothing_framework.interfaces.component import Component
-from smoothing_framework.testing.algorithms import check_filter, check_smoother
+from smoothing_framework.testing.filters import check_filter
 from smoothing_framework.testing.models import check_model
 from smoothing_framework.testing.samplers import check_proposal, check_resampler
+from smoothing_framework.testing.smoothers import check_smoother
 
 __all__ = [
     "check",

@@ -53,9 +53,7 @@ def call(name: str, method: Callable[..., Any], *arguments: Any) -> Any:
 def evaluate(name: str, method: Callable[..., Any], *arguments: Any) -> Any:
     """`call`, for a method that must give the same result every time."""
     first, again = (call(name, method, *arguments) for _ in range(2))
-    require(
-        _contents(first) == _contents(again), f"{name} gives other results for the same arguments."
-    )
+    require(same(first, again), f"{name} gives other results for the same arguments.")
     return first
 
 
@@ -64,7 +62,7 @@ def draw(name: str, method: Callable[..., Any], rng: np.random.Generator, *argum
     first = call(name, method, copy.deepcopy(rng), *arguments)
     again = call(name, method, rng, *arguments)
     require(
-        _contents(first) == _contents(again),
+        same(first, again),
         f"{name} gives other results from the same generator state; draw from the rng that is "
         "passed in.",
     )
@@ -77,6 +75,11 @@ def require_fresh(name: str, first: Array, second: Array) -> None:
     require(
         not (varies and np.array_equal(first, second)), f"{name} ignores the rng that is passed in."
     )
+
+
+def same(first: Any, second: Any) -> bool:
+    """Whether two results hold the same numbers."""
+    return bool(_contents(first) == _contents(second))
 
 
 def _global_state() -> bytes:

@@ -1,21 +1,40 @@
 """Statistical comparisons. They average bounded functions, so heavy tails raise no false alarm."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.testing.conduct import require
 
+RUNS, PARTICLES = 30, 300
 _LEVEL = 1e-7
 _FREEDOM = 5
 
 
-def require_mean(samples: Any, exact: Any, what: str, precision: Any = np.inf) -> None:
-    """Independent estimates must centre on the exact value, with a standard error under
-    `precision`.
+def scale(exact: Any) -> float:
+    """The largest filtering standard deviation of an exact posterior."""
+    return float(np.sqrt(exact.filtered.variance.max()))
+
+
+def require_moments(
+    found: Sequence[Marginals], exact: Any, law: str, what: str, times: slice = slice(None)
+) -> None:
+    """Independent estimates of one of the exact laws. `what` has a {} for the moment."""
+    for moment, precision in ("mean", 0.1 * scale(exact)), ("variance", 0.2 * scale(exact) ** 2):
+        values = np.array([getattr(one, moment) for one in found])[:, times]
+        wanted = getattr(getattr(exact, law), moment)[times]
+        require_mean(values, wanted, what.format(moment), precision)
+
+
+def require_mean(
+    samples: Any, exact: Any, what: str, precision: Any = np.inf, bias: float = 0.0
+) -> None:
+    """Independent estimates must centre within `bias` of the exact value, with a standard error
+    under `precision`.
     """
     samples = np.asarray(samples, float)
     require(
@@ -26,7 +45,7 @@ def require_mean(samples: Any, exact: Any, what: str, precision: Any = np.inf) -
     allowed = -special.stdtrit(len(samples) - 1, _LEVEL / 2) * error + 1e-5 * (1 + np.abs(exact))
     with np.printoptions(precision=3, suppress=True):
         require(
-            np.all(np.abs(mean - exact) <= allowed),
+            np.all(np.abs(mean - exact) <= allowed + bias),
             f"{what} is {mean}, and the exact answer {np.asarray(exact)}.",
         )
         require(
@@ -99,6 +118,14 @@ def require_density(
         f"{density} integrates to about {mass:.2g}, not 1. Is a constant missing?",
     )
     raise AssertionError(f"{sampler} does not draw from the law that {density} states.")
+
+
+def draws_around(rng: np.random.Generator, sample: Array, n: int) -> tuple[Array, Array] | None:
+    """Draws from a law with heavy tails that covers the sample, and their log-density."""
+    if (reference := _Reference.fit(sample)) is None:
+        return None
+    x = reference.sample(rng, n)
+    return x, reference.log_density(x)
 
 
 class _Reference:

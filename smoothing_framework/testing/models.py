@@ -15,7 +15,15 @@ from smoothing_framework.interfaces.models.model import Observation, StateSpaceM
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.seeds import Seed
-from smoothing_framework.testing.conduct import checking, draw, evaluate, require, require_fresh
+from smoothing_framework.testing.conduct import (
+    call,
+    checking,
+    draw,
+    evaluate,
+    require,
+    require_fresh,
+    same,
+)
 from smoothing_framework.testing.laws import features, require_density, same_means
 
 _DRAWS, _OBSERVATION_DRAWS, _FEW = 15_000, 1500, 11
@@ -77,15 +85,19 @@ def _check_transition(
     draws = sample(starts)
     require_fresh("sample_transition", draws, sample(starts))
     if model.provides("transition_from_uniforms"):
-        mapping = functools.partial(model.transition_from_uniforms, t, starts.copy())
+
+        def mapping(u: Array) -> Array:
+            return model.transition_from_uniforms(t, starts.copy(), u)
+
         _check_map(model, rng, "transition_from_uniforms", mapping, draws)
-    if not _has_density(model, "log_transition", t, x_prev, x):
-        return
-    _check_rows("log_transition", t, functools.partial(model.log_transition, t), x_prev, x)
-    require_density(
-        rng, draws, lambda v: model.log_transition(t, starts[: len(v)], v), sampler, density
-    )
-    if model.provides("log_transition_bound"):
+    if has_density := _has_density(model, "log_transition", t, x_prev, x):
+        _check_rows("log_transition", t, functools.partial(model.log_transition, t), x_prev, x)
+        require_density(
+            rng, draws, lambda v: model.log_transition(t, starts[: len(v)], v), sampler, density
+        )
+    _check_own_rows(sampler, sample, starts, x_prev, draws)
+    _check_time(model, t, x_prev, x)
+    if has_density and model.provides("log_transition_bound"):
         bound, varied = checked.log_transition_bound(model, t), x_prev.repeat(500, axis=0)
         highest = checked.log_transition(model, t, varied, sample(varied)).max()
         require(
@@ -110,6 +122,8 @@ def _check_observation(
             for _ in range(2)
         )
         require_fresh("sample_observation", draws, again)
+        sample = functools.partial(checked.sample_observation, model, rng, t)
+        _check_own_rows(f"sample_observation at t={t}", sample, states, x, draws)
         y = draws[0] if y is None else y
     elif y is None:
         shape = model.observation_shape
@@ -133,6 +147,36 @@ def _check_observation(
     return y
 
 
+def _check_own_rows(
+    name: str, sample: Callable[[Array], Array], starts: Array, others: Array, draws: Array
+) -> None:
+    """Draws from one start must have the same law when other starts lie between its rows."""
+    mixed = starts.copy()
+    mixed[::2] = np.resize(others[::-1], mixed[::2].shape)
+    f = features(draws[: len(draws) // 10])
+    require(
+        same_means(f(sample(mixed)[1::2]), f(draws[len(draws) // 10 :])),
+        f"{name} mixes particles: a row's draw depends on other rows.",
+    )
+
+
+def _check_time(model: StateSpaceModel, t: int, x_prev: Array, x: Array) -> None:
+    """What `reads_time` denies must not change with it."""
+    arguments: dict[str, tuple[Array, ...]] = {
+        **dict.fromkeys(["transition_cov", "linear_transition", "linear_observation"], ()),
+        "transition_mean": (x_prev,),
+        "log_transition": (x_prev, x),
+    }
+    for name, given in arguments.items():
+        if (
+            model.provides(name)
+            and not model.reads_time(name)
+            and _has_density(model, name, t, *given)
+        ):
+            first, now = (call(name, getattr(model, name), s, *map(np.copy, given)) for s in (1, t))
+            require(same(first, now), f"reads_time is false for {name}, which changes at t={t}.")
+
+
 def _check_rows(name: str, t: int, method: Callable[..., Array], *arrays: Array) -> None:
     """A log-density has the right shape for any n, and row i depends on row i alone."""
     n = len(arrays[0])
@@ -154,7 +198,8 @@ def _check_map(
 ) -> None:
     shape = (len(draws), *(draws.shape[1:] if model.uniform_shape is None else model.uniform_shape))
     u = numerics.uniforms(rng.random(), int(np.prod(shape))).reshape(shape)
-    mapped, f = checked.states(name, 0, mapping(u), draws.shape), features(draws[:1000])
+    mapped = checked.states(name, 0, evaluate(name, lambda v: mapping(v.copy()), u), draws.shape)
+    f = features(draws[:1000])
     require(
         same_means(f(mapped), f(draws[1000:])),
         f"{name} does not have the law of the model's sampler.",
@@ -181,9 +226,10 @@ def _check_gradients(
     for part in parts:
         if _has_density(model, f"log_{part}", *arguments[part]):
             found, expected = (getattr(terms, part)(*arguments[part]) for terms in (own, numeric))
-            wrong = ~np.isclose(
-                found, expected, rtol=1e-4, atol=1e-5 * (1 + np.abs(expected).max())
-            )[possible]
+            rows = possible if part == "observation" else slice(None)
+            found, expected = found[rows], expected[rows]
+            sizes = np.abs(expected).max(axis=0, where=np.isfinite(expected), initial=0.0)
+            wrong = ~np.isclose(found, expected, rtol=1e-4, atol=1e-5 * (1 + sizes))
             names = ", ".join(
                 dict.fromkeys(np.array(parameters.owners)[wrong.any(axis=0)].tolist())
             )

@@ -1,5 +1,6 @@
 """Small problems with exact answers. They vary with time, so that a wrong t shows."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from smoothing_framework import exact
 from smoothing_framework.engine import runner
 from smoothing_framework.errors import IncompatibleError
+from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.interfaces.models.linear import LinearGaussianModel
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
@@ -52,7 +54,7 @@ class Vector(LinearGaussianModel):
 class Finite(StateSpaceModel):
     """An integer state that stays or moves on, round a circle of three."""
 
-    n_states = 3
+    n_states, noise = 3, 1.0
 
     def sample_initial(self, rng: np.random.Generator, n: int) -> Array:
         return rng.integers(3, size=n)
@@ -73,7 +75,7 @@ class Finite(StateSpaceModel):
         return float(np.log(0.7))
 
     def log_observation(self, t: int, x: Array, y: Observation) -> Array:
-        return np.asarray(-0.5 * (y - x) ** 2 - 0.5 * np.log(2 * np.pi))
+        return np.asarray(-0.5 * (y - x) ** 2 / self.noise - 0.5 * np.log(2 * np.pi * self.noise))
 
 
 class Case(NamedTuple):
@@ -83,8 +85,12 @@ class Case(NamedTuple):
     observations: Any
 
     def nearby(self) -> "Case":
-        """With a little more noise in the observations, if the model is one of the kit's."""
-        if not isinstance(self.model, Scalar | Vector):
+        """With slightly other parameters, if the model has any."""
+        if not isinstance(self.model, Scalar | Vector | Finite):
+            with contextlib.suppress(IncompatibleError, ValueError):
+                free = Parameters(self.model)
+                steps = 0.05 * np.where(free.logarithmic, 1.0, np.abs(free.start))
+                return Case(free.model(free.start + steps), self.observations)
             return self
         model = type(self.model)()
         model.noise = 1.2

@@ -1,5 +1,6 @@
 """`check_proposal` and `check_resampler`."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -15,10 +16,11 @@ from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.testing.conduct import checking, draw, evaluate, require, require_fresh
-from smoothing_framework.testing.laws import features, require_mean, same_means
+from smoothing_framework.testing.laws import draws_around, features, require_mean, same_means
 from smoothing_framework.testing.references import cases
 
 _DRAWS = 10_000
+_ENOUGH, _FEWEST = 300, 20  # effective draws: to show an error of a third; and to show any
 
 
 def check_proposal(
@@ -36,7 +38,10 @@ def check_proposal(
     with checking(proposal, Proposal):
         for subject, data in cases(model, observations, lambda case: proposal.check(case.model)):
             x = checked.sample_initial(subject, rng, _DRAWS)
-            for t, y in zip(range(4), Observations.read(data, subject), strict=False):
+            rows = list(Observations.read(data, subject))
+            seen = [t for t, y in enumerate(rows) if y is not None]
+            require(seen, "every observation is missing, so there is nothing to check.")
+            for t, y in enumerate(rows[: seen[0] + 4]):
                 starts = x[:1].repeat(_DRAWS, axis=0)
                 if t:
                     x = checked.sample_transition(subject, rng, t, starts)
@@ -75,13 +80,27 @@ def _check_step(
         log_weights = checked.log_densities(method, t, log_ratios, _DRAWS)
         possible = log_weights > -np.inf
         log_weights[possible] += checked.log_observation(model, t, x[possible], y)
-        f, top = features(x[:500]), log_plain.max()
+        f, references = features(x[:500]), [(plain, log_plain)]
+        if _ess(log_plain) < _ENOUGH:  # a sharp observation, where any answer would fit those
+            some = x[::3][log_weights[::3] >= np.median(log_weights)]
+            near = _weighted_draws_near(model, rng, t, starts, some, y)
+            references = near if near and _ess(log_plain) < _FEWEST else references + near
+        for others, logs in references:
+            top = max(logs.max(), log_weights.max())
+            require(
+                same_means(
+                    *(
+                        f(a) * np.exp(b - top)[:, None]
+                        for a, b in ((x, log_weights), (others, logs))
+                    )
+                ),
+                f"the log_ratios of {method} at t={t} are not log(model density / proposal "
+                "density).",
+            )
         require(
-            same_means(
-                f(x) * np.exp(log_weights - top)[:, None],
-                f(plain) * np.exp(log_plain - top)[:, None],
-            ),
-            f"the log_ratios of {method} at t={t} are not log(model density / proposal density).",
+            _ess(log_weights) >= min(_FEWEST, _ess(log_plain) / 10),
+            f"the weights from the log_ratios of {method} at t={t} are too uneven to be checked: "
+            "they rest on a few draws, where the model's own do not.",
         )
     if t and proposal.provides("log_lookahead"):
         values = evaluate("log_lookahead", proposal.log_lookahead, *given)
@@ -90,6 +109,28 @@ def _check_step(
             not (excluded & (log_plain > -np.inf)).any(),
             f"log_lookahead is -inf at t={t} where y is possible.",
         )
+
+
+def _ess(logs: Array) -> float:
+    return float(np.nan_to_num(numerics.normalize(logs)[3]))
+
+
+def _weighted_draws_near(
+    model: StateSpaceModel,
+    rng: np.random.Generator,
+    t: int,
+    starts: Array,
+    x: Array,
+    y: Observation,
+) -> list[tuple[Array, Array]]:
+    """Draws round `x`, weighted by the model's densities; none if it lacks them or fails there."""
+    with contextlib.suppress(ValueError, LookupError):
+        if found := draws_around(rng, x, len(starts)):
+            others, log_drawn = found
+            logs = model.log_transition(t, starts, others) if t else model.log_initial(others)
+            logs = logs + model.log_observation(t, others, y) - log_drawn
+            return [(others, np.fmax(logs, -np.inf))]
+    return []
 
 
 def check_resampler(resampler: Resampler, *, seed: Seed = 0) -> None:

@@ -6,22 +6,18 @@ import numpy as np
 
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.testing.conduct import require
-from smoothing_framework.testing.laws import require_mean
+from smoothing_framework.testing.laws import PARTICLES, RUNS, require_mean, require_moments
 from smoothing_framework.testing.references import Case
-
-_RUNS, _PARTICLES = 30, 300
 
 
 def check_solution(fitted: ForwardFilter, case: Case, rng: np.random.Generator) -> None:
     """Its likelihood, and the moments of both its laws."""
-    exact, runs = case.solve(), [fitted.solve_series(rng, case.model) for _ in range(_RUNS)]
+    exact, runs = case.solve(), [fitted.solve_series(rng, case.model) for _ in range(RUNS)]
     levels = [np.sum(run.log_evidence) for run in runs]
     require_mean(levels, exact.log_likelihood, "the log-likelihood of solve_series", 0.01)
     for law in "predicted", "filtered":
-        for moment in "mean", "variance":
-            found = [getattr(getattr(run, law), moment) for run in runs]
-            wanted = getattr(getattr(exact, law), moment)
-            require_mean(found, wanted, f"the {law} {moment} of solve_series")
+        found = [getattr(run, law) for run in runs]
+        require_moments(found, exact, law, f"the {law} {{}} of solve_series")
 
 
 def check_likelihood(
@@ -29,9 +25,7 @@ def check_likelihood(
 ) -> None:
     """It must be unbiased at its own model and near it, and keep its random numbers."""
     model, other = case.model, case.nearby()
-    runs = [
-        filter.smooth_likelihood(rng, model, rows, _PARTICLES, None, False) for _ in range(_RUNS)
-    ]
+    runs = [filter.smooth_likelihood(rng, model, rows, PARTICLES, None, False) for _ in range(RUNS)]
     require(
         np.shape(runs[0].terms) == (len(rows),),
         "smooth_likelihood must give a term for each time.",
