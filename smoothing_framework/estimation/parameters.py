@@ -1,8 +1,7 @@
 """A model's free parameters as one unconstrained vector u."""
 
-import copy
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -26,7 +25,6 @@ class Parameters:
         held = {fixed} if isinstance(fixed, str) else set(fixed)
         for name in held - set(fields):
             raise InputError(unknown_name("field in fixed", name, fields))
-        self._model = copy.copy(model)  # a result must not follow later changes to the user's
         self._aliases = {name: field.alias or name for name, field in fields.items()}
         self._transforms = {
             name: Transform.of(name, domain, np.asarray(getattr(model, name)))
@@ -44,6 +42,8 @@ class Parameters:
                 f"{model.label} has no free parameter. Declare fields with sf.parameter on an "
                 "attrs class, and leave at least one out of fixed=."
             )
+        # A copy, since a result must not follow later changes to the user's own.
+        self._model: StateSpaceModel = attrs.evolve(cast(Any, model))
         self.layout = Layout.of({name: getattr(model, name) for name in self.names})
         self.start = np.concatenate([t.start for t in self._transforms.values()])
         self.logarithmic = np.concatenate([t.logarithmic for t in self._transforms.values()])

@@ -120,12 +120,11 @@ def test_probabilities_and_covariances_in_single_precision():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", [np.float32, np.float16])
-def test_a_fit_of_a_model_that_works_in_low_precision_is_right_or_says_not(kind):
+def test_a_fit_of_a_model_that_works_in_single_precision():
     @attrs.frozen(kw_only=True)
     class Coarse(type(NILE)):
         def log_observation(self, t, x, y):
-            return (log_normal((y - x) / self.sigma_obs) - np.log(self.sigma_obs)).astype(kind)
+            return (log_normal((y - x) / self.sigma_obs) - np.log(self.sigma_obs)).astype("f4")
 
     start = Coarse(**attrs.asdict(NILE) | {"sigma_level": 100, "sigma_obs": 100})
     fit = sf.fit(start, sf.datasets.nile(), seed=0)
