@@ -96,9 +96,10 @@ def _load(path: str) -> Any:
 
     file = Path(path).resolve(strict=True)
     spec = importlib.util.spec_from_file_location(f"_smoothing_user_{file.stem}", file)
-    assert spec is not None and spec.loader is not None  # noqa: PT018
+    assert spec is not None
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     sys.path.append(str(file.parent))  # for the modules beside it
-    spec.loader.exec_module(module)
+    # From the source: Python's cache misses an edit of the same length within the same second.
+    exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(module))
     cloudpickle.register_pickle_by_value(module)  # workers do not have the file
     return module

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import smoothing_framework as sf
-from support import AR1, MODEL_A, NILE, PLANE, Y_A, Y_PLANE, BareA, log_normal
+from support import AR1, MODEL_A, NILE, PLANE, Y_A, Y_PLANE, BareA, log_normal, variant
 
 DAYS = pd.date_range("2020-01-30", periods=5)
 TIMES = {
@@ -131,6 +131,16 @@ def test_a_fit_of_a_model_that_works_in_single_precision():
     table = fit.to_frame()
     np.testing.assert_allclose(table["estimate"], [38.17, 122.94], atol=0.25 * 12.8)
     np.testing.assert_allclose(table["standard_error"], [16.7, 12.8], rtol=0.25)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("filter", ["bootstrap", "grid"])
+def test_what_a_model_masks_is_not_taken_for_a_density(filter):
+    def log_observation(self, t, x, y):
+        return np.ma.masked_where((x > 0) & (t == 2), log_normal(y - x))
+
+    with pytest.raises(sf.ComponentError, match=r"log_observation returned NaN.*t=2"):
+        sf.smooth(variant(log_observation=log_observation), Y_A, filter=filter, seed=0)
 
 
 class Undecorated(BareA):

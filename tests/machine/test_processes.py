@@ -65,6 +65,16 @@ def test_spawned_workers_give_the_serial_numbers(command):
     assert spawned == serial
 
 
+def test_a_model_file_that_was_just_edited_runs_as_edited(command, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+    file, found = tmp_path / "elsewhere/mine.py", []
+    for sd in "120.0", "150.0":
+        file.write_text(MINE.replace("120.0", sd))
+        os.utime(file, (1e9, 1e9))
+        found.append(json.loads(subprocess.check_output(command("Walk", "--json")))["estimate"])
+    assert found[0] != found[1]
+
+
 def is_alive(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         return process.status() != psutil.STATUS_ZOMBIE

@@ -81,7 +81,8 @@ class Densities:
         ):
             if y is not None:
                 logs = method(t, states, y.copy() if type(y) is np.ndarray else y)
-                row[:] = logs if getattr(logs, "shape", 0) == x.shape else self.log_seen(t, x)
+                plain = type(logs) is np.ndarray and logs.shape == x.shape
+                row[:] = logs if plain else self._logs("log_observation", t, logs, len(x))
         if numerics.count_bad_densities(table.ravel()):
             bad = ~(table < np.inf)
             self.undefined.update((times.start + np.flatnonzero(bad.any(axis=1))).tolist())

@@ -50,7 +50,7 @@ class VerifiedMarginals(Marginals):
 
     def __init__(self, laws: Marginals, verify: Callable[[], None], ready: bool = False) -> None:
         self._laws, self._verify = laws, verify
-        self._moments = (laws.mean, laws.variance) if ready else None
+        self._moments = (laws.mean.copy(), laws.variance.copy()) if ready else None
 
     def _taken(self) -> tuple[Array, Array]:
         if self._moments is None:

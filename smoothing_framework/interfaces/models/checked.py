@@ -48,6 +48,8 @@ def trusted(method: Method) -> Method:
 
 def numbers(method: str, t: int, returned: Any) -> Array:
     """A private copy of what `method` returned: integers as they are, other reals as float64."""
+    if type(returned) is not np.ndarray and np.ma.is_masked(returned):
+        returned = returned.astype(_FLOAT).filled(np.nan)  # what lies under a mask is no result
     try:
         values: Array = np.array(returned, order="C")
     except ValueError:
