@@ -13,6 +13,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.core.errors import NumbaError
 
 from smoothing_framework.errors import InputError
 from smoothing_framework.numerics.arrays import Form
@@ -44,7 +46,13 @@ def guard(dispatcher: Any) -> None:
 
         return call
 
-    dispatcher._compile_for_args = checked
+    def type_of(value: Any) -> Any:
+        try:
+            return type(dispatcher).typeof_pyval(dispatcher, value)
+        except NumbaError:  # as Numba 0.61 does for another byte order, before `checked` is asked
+            return types.pyobject
+
+    dispatcher._compile_for_args, dispatcher.typeof_pyval = checked, type_of
 
 
 @functools.cache

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 from numba.core import entrypoints, event
+from numba.extending import overload
 
 from smoothing_framework.errors import InputError
 from smoothing_framework.numerics.arguments import guard
@@ -62,11 +63,24 @@ def inlined(function: Kernel) -> Kernel:
     return _compile(function, fastmath={"contract"}, forceinline=True, no_cpython_wrapper=True)
 
 
-@functools.partial(_compile, inline="always")
 def need(condition: bool, message: str) -> None:
     """For a kernel's first lines. The message must be a literal."""
     if not condition:
         raise InputError(message)
+
+
+def _compiled_need(condition: Any, message: Any) -> Any:
+    """With the message as a constant, so that no text is handled unless it raises."""
+    text = getattr(message, "literal_value", None)
+
+    def check(condition: Any, message: Any) -> None:
+        if not condition:
+            raise InputError(text)
+
+    return check if text else None
+
+
+overload(need, prefer_literal=True, jit_options={"forceinline": True})(_compiled_need)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
