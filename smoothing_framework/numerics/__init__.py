@@ -17,7 +17,6 @@ _KERNELS = {
     "gaussian": (
         "kernel_rows",
         "metropolis_step",
-        "metropolis_sweep",
         "mix_kernel_rows",
         "rejection_draws",
         "whiten",
@@ -44,6 +43,7 @@ _KERNELS = {
     ),
     "nets": ("scrambled_net",),
     "ordering": ("hilbert_keys", "sort_order"),
+    "paths": ("metropolis_sweep", "path_sums"),
     "resampling": (
         "independent_indices",
         "invert_rows",
@@ -65,7 +65,6 @@ _KERNELS = {
         "dot",
         "exponentiate",
         "normalize",
-        "path_sums",
         "weighted_moments",
         "weighted_sum",
     ),
@@ -88,7 +87,6 @@ if TYPE_CHECKING:
     from smoothing_framework.numerics.gauss_sum import GaussGrid as GaussGrid
     from smoothing_framework.numerics.gaussian import kernel_rows as kernel_rows
     from smoothing_framework.numerics.gaussian import metropolis_step as metropolis_step
-    from smoothing_framework.numerics.gaussian import metropolis_sweep as metropolis_sweep
     from smoothing_framework.numerics.gaussian import mix_kernel_rows as mix_kernel_rows
     from smoothing_framework.numerics.gaussian import rejection_draws as rejection_draws
     from smoothing_framework.numerics.gaussian import whiten as whiten
@@ -117,6 +115,8 @@ if TYPE_CHECKING:
     from smoothing_framework.numerics.nets import scrambled_net as scrambled_net
     from smoothing_framework.numerics.ordering import hilbert_keys as hilbert_keys
     from smoothing_framework.numerics.ordering import sort_order as sort_order
+    from smoothing_framework.numerics.paths import metropolis_sweep as metropolis_sweep
+    from smoothing_framework.numerics.paths import path_sums as path_sums
     from smoothing_framework.numerics.resampling import independent_indices as independent_indices
     from smoothing_framework.numerics.resampling import invert_rows as invert_rows
     from smoothing_framework.numerics.resampling import pivotal_counts as pivotal_counts
@@ -141,7 +141,6 @@ if TYPE_CHECKING:
     from smoothing_framework.numerics.weights import dot as dot
     from smoothing_framework.numerics.weights import exponentiate as exponentiate
     from smoothing_framework.numerics.weights import normalize as normalize
-    from smoothing_framework.numerics.weights import path_sums as path_sums
     from smoothing_framework.numerics.weights import weighted_moments as weighted_moments
     from smoothing_framework.numerics.weights import weighted_sum as weighted_sum
     from smoothing_framework.numerics.widening import log_widening as log_widening

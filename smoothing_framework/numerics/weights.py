@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
-from smoothing_framework.errors import InputError
-from smoothing_framework.numerics.arrays import Array, IndexRows, Matrix, OutVector, Stack, Vector
-from smoothing_framework.numerics.compiler import Width, compiled, need, reducing, width
+from smoothing_framework.numerics.arrays import Array, Matrix, OutVector, Vector
+from smoothing_framework.numerics.compiler import compiled, need, reducing
 from smoothing_framework.numerics.elementary import exp, largest
-from smoothing_framework.numerics.scans import count_out_of_range
 
 
 @compiled
@@ -108,30 +106,6 @@ def weighted_sum(weights: Vector, values: Matrix) -> Array:
         weight, row = weights[i], values[i]
         for k in range(total.size):
             total[k] += weight * row[k]
-    return total
-
-
-def path_sums(values: Array, indices: Array, weights: Array) -> Array:
-    """The sum over t and i of weights[i] values[t, indices[t, i]]. `values` is (times, n, k)."""
-    if indices.shape != (len(values), weights.size) or count_out_of_range(
-        indices.ravel(), values.shape[1]
-    ):
-        raise InputError("each path needs a weight, and the index of a row at each time")
-    return _path_sums(values, indices, weights, width(values.shape[2]))
-
-
-@compiled
-def _path_sums(values: Stack, indices: IndexRows, weights: Vector, known: Width) -> Array:
-    """From the last time back, so that it rounds as a functional's terms do."""
-    d = len(known) or values.shape[2]
-    total, states = np.zeros(d), np.empty(weights.size * d)
-    for t in range(len(values) - 1, -1, -1):
-        rows, chosen = values[t].ravel(), indices[t]
-        for i in range(chosen.size):
-            for k in range(d):
-                states[np.uint64(i * d + k)] = rows[np.uint64(np.intp(chosen[i]) * d + k)]
-        for k, term in enumerate(weighted_sum(weights, states.reshape(-1, d))):
-            total[k] += term
     return total
 
 

@@ -5,10 +5,10 @@ import os
 import subprocess
 import sys
 
-import misuse
 import numpy as np
 import pytest
 
+import misuse
 import smoothing_framework as sf
 from smoothing_framework import numerics
 
