@@ -11,7 +11,6 @@ from smoothing_framework import numerics
 from smoothing_framework.errors import IncompatibleError, InputError
 from smoothing_framework.numerics.arrays import Array
 
-_FLOAT = np.dtype(np.float64)
 _SINGULAR_BELOW = 1e-13  # on the correlation matrix, so that units do not matter
 
 
@@ -32,9 +31,9 @@ class Covariance:
             if isinstance(value, float):
                 return _factorize_variance(value)
             matrix = np.asarray(value)
-            if matrix.dtype is not _FLOAT:
-                matrix = widened(matrix)
-            return _factorize(matrix.tobytes(), matrix.shape)
+            if matrix.dtype.kind != "f":
+                matrix = matrix.astype(float)
+            return _factorize(matrix.tobytes(), matrix.shape, matrix.dtype)
         except (TypeError, ValueError) as fault:
             raise InputError(f"{name} is not a covariance: {fault}.") from None
 
@@ -119,8 +118,9 @@ def _factorize_variance(variance: float) -> Covariance:
 
 
 @functools.lru_cache(maxsize=256)
-def _factorize(data: bytes, shape: tuple[int, ...]) -> Covariance:
-    matrix = np.frombuffer(data).reshape(shape)
+def _factorize(data: bytes, shape: tuple[int, ...], dtype: np.dtype[np.floating]) -> Covariance:
+    matrix = widened(np.frombuffer(data, dtype).reshape(shape))
+    matrix.flags.writeable = False
     if matrix.size == 1:
         return _factorize_variance(matrix.item())
     if len(shape) != 2 or shape[0] != shape[1] or matrix.size == 0:
