@@ -1,6 +1,7 @@
 """From any start to a maximum that has been shown to be one."""
 
 import contextlib
+import functools
 from collections.abc import Callable
 
 import attrs
@@ -62,17 +63,20 @@ class Summit:
     def _start(self, u: Array) -> tuple[Ascent, bool]:
         objective, free = self.objective, ~self.held
         first = objective.warm_up() if objective.is_long else objective
-        ascent = None
+        ascent, level = None, -np.inf
         with contextlib.suppress(*FAILURES):
             site = first.site(u)
-            self.name = site.parts[0].name
+            self.name, level = site.parts[0].name, site.level
             if not self.prelude:
                 first.note(self.stage, site)
             ascent = Ascent(first, site, free)
         wild = ascent is None or ascent.wild
         if wild:
-            dear = ascent and ascent.site.n_particles
-            u = _scanned(objective.warm_up(_GLANCE) if dear else first, u)
+            scanned = first
+            if ascent and ascent.site.n_particles:
+                scanned = objective.warm_up(_GLANCE)
+                level = _level(scanned, u)
+            u = scan(scanned.parameters, functools.partial(_level, scanned), u, level)
         if self.prelude:
             return Ascent(objective, objective.site(self.prelude(u)), free), wild
         if ascent is None or u is not ascent.site.u:
@@ -223,8 +227,5 @@ class Summit:
         return ", ".join(self.objective.parameters.owning(coordinates))
 
 
-def _scanned(objective: Objective, u: Array) -> Array:
-    def level(v: Array) -> float:
-        return getattr(objective.trial(v), "level", -np.inf)
-
-    return scan(objective.parameters, level, u, level(u))
+def _level(objective: Objective, u: Array) -> float:
+    return getattr(objective.trial(u), "level", -np.inf)
