@@ -1,13 +1,11 @@
 """Worker processes that never outlive the command, and signals that let it tidy up."""
 
 import contextlib
-import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing.connection import wait
+from concurrent.futures import Executor
 from typing import Any
 
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -34,8 +32,11 @@ def exit_on_signals() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+def process_pool(workers: int) -> Iterator[Executor]:
     """A pool that does not wait for its running jobs if the command ends early."""
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(workers, initializer=_serve) as pool:
         try:
@@ -56,6 +57,8 @@ def _serve() -> None:
 
 def _end_with_parent() -> None:
     """A command that is killed outright cannot end its workers itself."""
+    import multiprocessing
+
     if parent := multiprocessing.parent_process():
-        wait([parent.sentinel])
+        parent.join()
         os._exit(1)
