@@ -151,9 +151,8 @@ class Plan:
         Without `measure_bias` it skips the runs at a second N, and so has no `bias` or `interval`.
         """
         self.check_budget(budget)
-        if (
-            self.pilot.job.fitted and self.pilot.result
-        ):  # that filter serves the pilot's model alone
+        # A fitted filter serves the pilot's model alone.
+        if self.pilot.job.fitted and self.pilot.result:
             self.pilot.result.forward.verify()
         job = self.pilot.job.resized(self.n_particles)
         predicted, bias = self.pilot.errors(self.n_particles)

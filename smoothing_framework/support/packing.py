@@ -10,7 +10,7 @@ from typing import Any
 import cloudpickle
 
 _CACHED = type(functools.cache(int))
-_LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
+_LOCK, _REENTRANT_LOCK = type(threading.Lock()), type(threading.RLock())
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -20,8 +20,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         kind = type(item)
         if kind is _CACHED and not _importable(item):
             return _cached, (item.__wrapped__, item.cache_parameters())
-        if kind in _LOCKS:  # before Python 3.12, a cached_property holds one
-            return _lock, (kind is not type(threading.Lock()),)
+        if kind in (_LOCK, _REENTRANT_LOCK):  # before Python 3.12, a cached_property holds one
+            return _lock, (kind is _REENTRANT_LOCK,)
         if kind is weakref.WeakKeyDictionary:  # as in a singledispatch
             return kind, (dict(item),)
         return super().reducer_override(item)

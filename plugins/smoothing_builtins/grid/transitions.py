@@ -131,10 +131,8 @@ class _Linear(_Gaussian):
 
 def _scalars(model: sf.StateSpaceModel, method: str, length: int) -> Array:
     """What a method gives at each time, with 1 at t = 0."""
-    times, values = (
-        range(1, length if model.reads_time(method) else min(length, 2)),
-        np.ones(length),
-    )
+    times = range(1, length if model.reads_time(method) else min(length, 2))
+    values = np.ones(length)
     values[1:] = [
         v if type(v) is float else np.asarray(v).item() for v in map(getattr(model, method), times)
     ]
