@@ -153,6 +153,7 @@ __all__ = [
     "parameter",
     "plan_for_tolerance",
     "plots",
+    "read_series",
     "register",
     "run_filter",
     "run_study",
@@ -165,7 +166,16 @@ __all__ = [
     "weighted_mean",
 ]
 
-if not TYPE_CHECKING:  # which would let a type checker pass any misspelt name
+if TYPE_CHECKING:  # a `__getattr__` would let a type checker pass any misspelt name
+    from smoothing_framework.tables.api import read_series
+else:
+
+    def __dir__():
+        return sorted({*globals(), *__all__})
 
     def __getattr__(name):
+        if name == "read_series":  # on first use, since pandas is slow to import
+            from smoothing_framework.tables.api import read_series
+
+            return read_series
         return moved.submodule(__name__, name)

@@ -67,7 +67,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """The observations were used as given, but look wrong: their dates are out of order."""
+    """The observations were used as given, but look wrong: dates out of order or absent, say."""
 
 
 class PluginWarning(UserWarning):

@@ -51,12 +51,29 @@ _READING = {
         "--transform", type=click.Choice(["log-returns"]), help="100 times the difference of logs."
     ),
     "index": click.option("--index", metavar="NAME", help="The column of times, or none."),
+    "header": click.option(
+        "--header", metavar="LINE", help="The line that has the names, or none."
+    ),
     "delimiter": click.option("--delimiter", metavar="CHAR", help="A character, tab or space."),
     "decimal": click.option("--decimal", type=click.Choice(["point", "comma"])),
-    "date_order": click.option("--date-order", type=click.Choice(["dmy", "mdy"])),
+    "date_order": click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"])),
     "blank_rows": click.option("--blank-rows", type=click.Choice(["missing", "skip"])),
     "encoding": click.option("--encoding", metavar="NAME"),
     "sheet": click.option("--sheet", metavar="NAME"),
+    "gaps": click.option(
+        "--gaps",
+        type=click.Choice(["fill", "ignore"]),
+        help="Make absent dates missing steps, or count each row as one step.",
+    ),
+    "missing": click.option(
+        "--missing",
+        multiple=True,
+        metavar="CODE",
+        help="A code for no value, such as -999; or none, if such values were measured.",
+    ),
+    "where": click.option(
+        "--where", multiple=True, metavar="COLUMN=VALUE", help="One series of a long or wide table."
+    ),
     "columns": click.option(
         "--column",
         "columns",

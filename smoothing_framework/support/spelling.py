@@ -40,3 +40,21 @@ def suggests_keywords(function: Callable[P, R]) -> Callable[P, R]:
         return function(*args, **kwargs)
 
     return call
+
+
+_PLAIN = {
+    **{wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)},
+    **dict.fromkeys((0x2212, *range(0x2010, 0x2015)), "-"),
+    **dict.fromkeys((0x00A0, 0x202F, 0x3000, *range(0x2000, 0x200B)), " "),
+    **dict.fromkeys((0x2018, 0x2019), "'"),
+    **dict.fromkeys((0x201C, 0x201D, 0x201E), '"'),
+    **dict.fromkeys((0x2060, 0xFEFF, *range(0x200B, 0x2010)), ""),
+}
+
+
+def plain(text: str) -> str:
+    """The text without a word processor's dashes, spaces and quotes, or full-width letters.
+
+    Unicode's own folding would make a footnote's raised 2 into a digit.
+    """
+    return text if text.isascii() else text.translate(_PLAIN)

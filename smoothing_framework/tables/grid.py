@@ -1,22 +1,39 @@
-"""A file as a grid of text cells, whose index is the line number."""
+"""A file as a grid of text cells, whose index is the line number.
+
+Of a large file the grid holds a sample: both ends, lines spread between them, and every line
+whose shape is unlike the rest. The table is found there, and `read_columns` then fetches only
+what is needed of the other lines.
+"""
 
 import io
 import re
-import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from smoothing_framework.errors import InputError, LimitError
-from smoothing_framework.support.spelling import unknown_name
-from smoothing_framework.tables import source
-from smoothing_framework.tables.cells import kind
+from smoothing_framework.tables import source, workbook
+from smoothing_framework.tables.cells.kinds import look
+from smoothing_framework.tables.cells.words import MISSING, SPREADSHEET_ERRORS
+from smoothing_framework.tables.lines import SPACES, Lines
+from smoothing_framework.tables.source import MAX_CELLS, MAX_COLUMNS, MAX_LINES, check_size
 
-MAX_LINES, MAX_COLUMNS, MAX_CELLS = 2_000_000, 2000, 20_000_000
-SPACES = r"\s+"
+__all__ = ["MAX_CELLS", "MAX_COLUMNS", "MAX_LINES", "SPACES", "Grid", "read_grid"]
+
+WHOLE_BYTES = 500_000  # a file up to this size is its own sample
+SAMPLE_LINES = 600  # at each end of a larger one, and as many between; fewer if lines are long
 _NONE = "\x1f"  # a delimiter that no file has, for a single column
-_COMMENT = re.compile(r"^[ \t]*(?:#(?!N/?A\b)|%|//|```).*$", re.MULTILINE | re.IGNORECASE)
+_ERRORS = "|".join(re.escape(error[1:]) for error in SPREADSHEET_ERRORS)
+COMMENT = re.compile(rf"[ \t]*(?:#(?!N/?A\b|{_ERRORS}|#*\d*[,;\t][-+\d])|%|//|```)", re.IGNORECASE)
+_NO_VALUE = {
+    case(mark) for mark in MISSING - SPREADSHEET_ERRORS for case in (str, str.upper, str.title)
+} | {"NaN"}
+# Before pandas 3.1, floats are off in the last digit unless it is told otherwise.
+_EXACT: dict[str, Any] = (
+    {"float_precision": "round_trip"} if np.lib.NumpyVersion(pd.__version__) < "3.1.0" else {}
+)
 
 
 class Grid(NamedTuple):
@@ -24,74 +41,200 @@ class Grid(NamedTuple):
 
     cells: pd.DataFrame
     delimiter: str | None
-    lines: list[str]
+    lines: Sequence[str]
+
+
+class File(NamedTuple):
+    """A grid, with what it takes to account for the lines that are not in it."""
+
+    grid: Grid
+    rows: Any
+    """The line on which each row starts, whether or not it is in the grid."""
+    comments: list[int]
+    widths: Any = None
+    """The number of cells on each line, where that is known."""
+    separator: str = _NONE
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether some rows are not in the grid."""
+        return len(self.grid.cells) < len(self.rows)
+
+    def sample_of(self, rows: Any) -> pd.DataFrame:
+        """The cells of these rows, or of a sample of them if they are many."""
+        if self.is_sampled and isinstance(self.grid.lines, Lines):
+            rows = rows[_spread(len(rows), self.grid.lines)]
+        return self.read_columns(rows, dict.fromkeys(range(self.grid.cells.shape[1]), object))
+
+    def read_columns(
+        self, rows: Any, types: Mapping[int, type], decimal: str = "."
+    ) -> pd.DataFrame:
+        """These columns of these rows. One of type float is text after all if a cell needs care."""
+        if not self.is_sampled or not isinstance(self.grid.lines, Lines):
+            cells = self.grid.cells
+            return (cells if len(rows) == len(cells) else cells.loc[rows])[list(types)]
+        columns: dict[int, Any] = {k: np.empty(len(rows), kind) for k, kind in types.items()}
+        done, width = 0, max(self.grid.cells.shape[1], int(self.widths.max()))
+        for some, block in self.grid.lines.blocks(rows):
+            try:
+                part = _parse(block, self.separator, width, types, decimal)
+                if len(part) != len(some) or any(
+                    np.isinf(part[k]).any() for k in types if types[k] is float
+                ):
+                    raise ValueError("a quote is not closed")
+            except ValueError as fault:
+                if float in types.values():
+                    return self.read_columns(rows, dict.fromkeys(types, object))
+                raise InputError(
+                    f"Lines {some[0]} to {some[-1]} cannot be read: {fault}."
+                ) from None
+            for k, kind in types.items():
+                found = part[k].to_numpy()
+                columns[k][done : done + len(some)] = found if kind is float else _strip(found)
+            done += len(some)
+        index = pd.Index(rows)
+        return pd.DataFrame(
+            {k: pd.Series(one, index, one.dtype, copy=False) for k, one in columns.items()},
+            copy=False,
+        )
 
 
 def read_grid(
     name: str, encoding: str | None, delimiter: str | None, sheet: str | None, decimal_comma: bool
 ) -> Grid:
-    """Comment lines are left out."""
+    """Every line but the comments."""
+    grid = open_file(name, encoding, delimiter, sheet, decimal_comma, whole=True).grid
+    return grid._replace(lines=list(grid.lines))
+
+
+def open_file(
+    name: str,
+    encoding: str | None,
+    delimiter: str | None,
+    sheet: str | None,
+    decimal_comma: bool,
+    whole: bool = False,
+) -> File:
+    """The file's cells, or a sample of them."""
     data = source.read_bytes(name)
     if source.is_workbook(data):
-        return Grid(_tidy(_workbook(data, sheet)), ",", [])
+        cells = _tidy(workbook.read_sheet(data, sheet))
+        return File(Grid(cells, ",", []), cells.index.to_numpy(), [])
     if sheet is not None:
         raise InputError("--sheet is for .xlsx files, and this is text.")
-    text = source.decode(data, encoding).rstrip("\n")
-    _check_size(text.count("\n") + 1, 1)
-    lines = text.split("\n")
-    if hint := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):  # as Excel writes
-        delimiter, lines[0] = delimiter or hint[1], "#"
-    comments = [k + 1 for k, line in enumerate(lines) if _COMMENT.match(line)]
-    kept = ["" if _COMMENT.match(line) else line for line in lines]
-    filled = [line for line in kept if line.strip()]
+    data = source.as_utf8(data, encoding)
+    check_size(data.count(b"\n"), 1)
+    lines = Lines(data)
+    hint = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)  # as Excel writes
+    spread = (
+        np.arange(len(lines)) if whole or len(data) <= WHOLE_BYTES else _spread(len(lines), lines)
+    )
+    filled = [
+        lines[k] for k in spread[bool(hint) :] if lines[k].strip() and not COMMENT.match(lines[k])
+    ]
     if not filled:
         raise InputError("The file holds no data.")
-    delimiter = delimiter or _delimiter(filled[:: len(filled) // 60 + 1], decimal_comma)
-    try:
-        cells = _split(kept, delimiter)
-    except ValueError as fault:
-        line = next((f"Line {k + 1}" for k, text in enumerate(kept) if text.count('"') % 2), None)
-        raise InputError(
-            f"{line} has a quote that is not closed."
-            if line
-            else f"The table cannot be read: {fault}"
-        ) from None
+    delimiter = delimiter or (
+        hint[1] if hint else _delimiter(filled[:: len(filled) // 60 + 1], decimal_comma)
+    )
+    widths, unusual, unclosed = lines.survey(delimiter)
+    check_size(len(lines), 1 if unclosed.any() else int(np.median(widths)))
+    unusual[spread] = True
+    if any(not COMMENT.match(lines[k]) for k in np.flatnonzero(unclosed)):
+        unusual[:] = True  # a cell may run over several lines
+    numbers = np.flatnonzero(unusual) + 1
+    texts = b"".join(block for _, block in lines.blocks(numbers)).decode().split("\n")[:-1]
+    aside = np.array([COMMENT.match(text) is not None for text in texts])
+    aside[0] |= bool(hint)
+    comments = numbers[aside]
+    widths[comments - 1] = 0
+    cells = _cells(
+        ["" if out else text for text, out in zip(texts, aside, strict=True)], numbers, delimiter
+    )
+    cells = cells.drop(comments, errors="ignore")
+    check_size(len(lines), cells.shape[1])
+    rows = (
+        np.delete(np.arange(1, len(lines) + 1), comments - 1)
+        if not unusual.all()
+        else cells.index.to_numpy()
+    )
     # A lone column with quoted numbers comes from a comma-separated file.
     lone = "," if any(line.startswith('"') for line in filled[-200:]) else None
-    return Grid(
-        cells.drop(comments, errors="ignore"), lone if delimiter == _NONE else delimiter, lines
+    grid = Grid(cells, lone if delimiter == _NONE else delimiter, lines)
+    return File(
+        grid,
+        rows,
+        comments.tolist(),
+        None if unusual.all() and unclosed.any() else widths,
+        delimiter,
     )
 
 
-def _split(lines: list[str], delimiter: str) -> pd.DataFrame:
-    width = max(
-        len(line.split(None, MAX_COLUMNS)) if delimiter == SPACES else line.count(delimiter) + 1
-        for line in lines
+def _spread(n_rows: int, lines: Lines) -> Any:
+    """Positions at both ends, and evenly between."""
+    size = min(
+        SAMPLE_LINES, max(SAMPLE_LINES // 20, 100 * SAMPLE_LINES * len(lines) // len(lines.data))
     )
-    _check_size(len(lines), width)
-    # A first line of full width keeps pandas from taking a short title for the table's shape.
-    text = "\n".join(
-        [(" " if delimiter == SPACES else delimiter).join("x" * max(width, 1)), *lines, ""]
-    )
-    cells = pd.read_csv(
-        io.StringIO(text),
-        sep=delimiter,
-        dtype=object,
-        na_filter=False,
-        skip_blank_lines=False,
-        skipinitialspace=delimiter != "\t",
-    )
-    cells = cells.fillna("")
-    inner = sum(cells[c].str.count("\n") for c in cells) if len(cells) < len(lines) else 0
-    cells.index = pd.Index(np.arange(1, len(cells) + 1) + np.cumsum(inner) - inner)
+    ends = np.arange(min(size, n_rows))
+    return np.unique(np.r_[ends, n_rows - 1 - ends, np.arange(0, n_rows, n_rows // size + 1)])
+
+
+def _cells(texts: list[str], numbers: Any, delimiter: str) -> pd.DataFrame:
+    try:
+        cells = split(texts, delimiter)
+    except ValueError as fault:
+        for number in (k for k, text in zip(numbers, texts, strict=True) if text.count('"') % 2):
+            raise InputError(f"Line {number} has a quote that is not closed.") from None
+        raise InputError(f"The table cannot be read: {fault}") from None
+    inner: Any = sum(cells[c].str.count("\n") for c in cells) if len(cells) < len(texts) else 0
+    cells.index = pd.Index(numbers[np.arange(len(cells)) + np.asarray(np.cumsum(inner) - inner)])
     return _tidy(cells)
 
 
+def split(texts: list[str], delimiter: str) -> pd.DataFrame:
+    """The cells of a few lines."""
+    width = max(
+        len(text.split(None, MAX_COLUMNS)) if delimiter == SPACES else text.count(delimiter) + 1
+        for text in texts
+    )
+    check_size(len(texts), width)
+    block = "\n".join([*texts, ""]).encode()
+    return _parse(block, delimiter, width or 1, dict.fromkeys(range(width or 1), object))
+
+
+def _parse(
+    block: bytes, delimiter: str, width: int, types: Mapping[int, type], decimal: str = "."
+) -> pd.DataFrame:
+    if not delimiter.isascii():  # which pandas' compiled parser does not take
+        block, delimiter = block.replace(delimiter.encode(), _NONE.encode()), _NONE
+    # A first line of full width keeps pandas from taking a short title for the table's shape.
+    top = (" " if delimiter == SPACES else delimiter).join(map(str, range(width)))
+    floats = {str(k): sorted(_NO_VALUE) for k in types if types[k] is float}
+    cells: pd.DataFrame = pd.read_csv(
+        io.BytesIO(top.encode() + b"\n" + block),
+        sep=delimiter,
+        usecols=list(types),
+        dtype={str(k): kind for k, kind in types.items()},
+        na_filter=bool(floats),
+        na_values=floats,
+        keep_default_na=False,
+        decimal=decimal,
+        skip_blank_lines=False,
+        skipinitialspace=delimiter != "\t",
+        index_col=False,
+        low_memory=False,
+        **_EXACT,
+    )
+    return cells.rename(columns=int)
+
+
+_strip = np.frompyfunc(str.strip, 1, 1)
+
+
 def _tidy(cells: pd.DataFrame) -> pd.DataFrame:
-    columns = [cells[name].astype(object).str.strip() for name in cells]
-    while len(columns) > 1 and not columns[-1].any():
-        columns.pop()
-    return pd.DataFrame(dict(enumerate(columns)), dtype=object)
+    text = _strip(cells.to_numpy(object))
+    width = max(np.flatnonzero((text != "").any(axis=0)), default=0) + 1
+    return pd.DataFrame(text[:, :width], cells.index, dtype=object)
 
 
 def _delimiter(sample: list[str], decimal_comma: bool) -> str:
@@ -99,24 +242,20 @@ def _delimiter(sample: list[str], decimal_comma: bool) -> str:
 
     def merit(delimiter: str) -> float:
         try:
-            rows = [
-                [kind(cell) for cell in row if cell]
-                for row in _split(balanced, delimiter).to_numpy()
-            ]
+            rows = _tidy(split(balanced, delimiter)).to_numpy()
         except (ValueError, LimitError):
             return -1.0
-        parted = [
-            delimiter == _NONE
-            or re.search(
-                rf"\S{SPACES}\S" if delimiter == SPACES else re.escape(delimiter),
-                re.sub('".*?"', "x", line),
-            )
-            for line in balanced
-        ]
+        # Under one name, "12 kg" is one cell; under two, it is two. Dates alone are no table.
+        worth = {
+            "text": 0,
+            "amount": 1 if " " not in balanced[0] else 0.4,
+            "date": delimiter != _NONE,
+        }
+        mark = rf"\S{SPACES}\S" if delimiter == SPACES else re.escape(delimiter)
         return sum(
-            1 - row.count("text") / len(row)
-            for row, used in zip(rows, parted, strict=False)
-            if row and used
+            float(np.mean([worth.get(look(cell), 1) for cell in row if cell] or [0]))
+            for row, line in zip(rows, balanced, strict=False)
+            if delimiter == _NONE or re.search(mark, re.sub('".*?"', "x", line))
         )
 
     balanced = [line[:20_000] for line in sample if not line[:20_000].count('"') % 2] or ["x"]
@@ -124,55 +263,3 @@ def _delimiter(sample: list[str], decimal_comma: bool) -> str:
     merits = {delimiter: merit(delimiter) for delimiter in ("\t", ";", "|", *last, SPACES)}
     best = max(merits, key=lambda delimiter: round(merits[delimiter], 6))
     return best if merits[best] > 0 else ","
-
-
-def _workbook(data: bytes, sheet: str | None) -> pd.DataFrame:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which do not matter here
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            tables = {
-                page.title: _rows(page) for page in book.worksheets if sheet in (None, page.title)
-            }
-    except LimitError:
-        raise
-    except Exception as fault:  # damage surfaces as any error of zip or XML
-        raise InputError(f"The .xlsx file cannot be read: {fault}.") from None
-    if sheet is not None and not tables:
-        raise InputError(unknown_name("sheet", sheet, book.sheetnames))
-    filled = {
-        name: rows
-        for name, rows in tables.items()
-        if any(kind(c) == "number" for row in rows for c in row)
-    }
-    if len(filled) != 1:
-        raise InputError(
-            f"Choose a --sheet: {', '.join(filled)}."
-            if filled
-            else "The workbook holds no numbers."
-        )
-    (rows,) = filled.values()
-    width = max(map(len, rows))
-    padded = [row + [""] * (width - len(row)) for row in rows]
-    return pd.DataFrame(padded, index=range(1, len(rows) + 1), dtype=object)
-
-
-def _rows(page: Any) -> list[list[str]]:
-    rows: list[list[str]] = []
-    width = 0
-    page.reset_dimensions()
-    for row in page.iter_rows(values_only=True):
-        rows.append(["" if value is None else str(value) for value in row])
-        width = max(width, len(row))
-        _check_size(len(rows), width)
-    return rows
-
-
-def _check_size(n_lines: int, n_columns: int) -> None:
-    if n_lines > MAX_LINES or n_columns > MAX_COLUMNS or n_lines * n_columns > MAX_CELLS:
-        raise LimitError(
-            f"The table is past the limits of {MAX_LINES:,} lines, {MAX_COLUMNS:,} columns and "
-            f"{MAX_CELLS:,} cells. Keep only what you need, or load it from Python."
-        )

@@ -1,214 +1,119 @@
-"""The series that the user means, in time order."""
+"""From a file to the series that the user means, in time order, with an account of the rest."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 import pandas as pd
 
 from smoothing_framework.errors import InputError
-from smoothing_framework.support.spelling import unknown_name
-from smoothing_framework.tables import cells
-from smoothing_framework.tables.grid import SPACES, Grid, read_grid
-from smoothing_framework.tables.layout import Table, find_table, is_year, time_columns
+from smoothing_framework.tables import mixtures, selection
+from smoothing_framework.tables.cells.amounts import read_numbers
+from smoothing_framework.tables.codes import without_codes
+from smoothing_framework.tables.fetch import fetch, without_blanks
+from smoothing_framework.tables.grid import SPACES, open_file
+from smoothing_framework.tables.layout.body import Body, listed
+from smoothing_framework.tables.layout.roles import Timing, find_timing, named_timing
+from smoothing_framework.tables.layout.rows import find_body
+from smoothing_framework.tables.options import ReadOptions
+from smoothing_framework.tables.time.gaps import close_gaps
+from smoothing_framework.tables.time.index import read_times
+from smoothing_framework.tables.time.order import check_forward, in_order, show
+
+__all__ = ["ReadOptions", "Reading", "read", "read_series"]
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": SPACES, " ": SPACES}
 
 
-@attrs.frozen(kw_only=True)
-class ReadOptions:
-    """The flags that choose the series, and that settle what a file leaves open."""
+class Reading(NamedTuple):
+    """`doubts` are the notices in `report` that ask the user to decide something."""
 
-    columns: Sequence[str] = ()
-    transform: str | None = None
-    index: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    blank_rows: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
+    series: pd.DataFrame
+    report: str
+    doubts: list[str]
 
 
 def read_series(name: str, options: ReadOptions) -> tuple[pd.DataFrame, str]:
     """The chosen columns on the file's own dates, and a line that says what was read."""
-    delimiter = _DELIMITERS.get(options.delimiter or "", options.delimiter)
-    if delimiter not in (None, SPACES) and len(delimiter or "") != 1:
-        raise InputError("--delimiter takes one character, or tab or space.")
-    grid = read_grid(name, options.encoding, delimiter, options.sheet, options.decimal == "comma")
-    table = find_table(grid)
-    if options.index is None:
-        keys = time_columns(table)
-    else:
-        keys = [] if options.index == "none" else [_find(table, options.index)]
-    chosen = _choose(table, keys, options.columns)
-    keys = [k for k in keys if k not in chosen]
-    body = _without_blanks(grid, table, bool(keys), options.blank_rows)
-
-    numeric = [body[k] for k, kind in enumerate(table.kinds) if kind == "number" and k not in keys]
-    decimal = {"point": ".", "comma": ","}.get(options.decimal or "") or _decimal(
-        grid, [body[k] for k in chosen], numeric
-    )
-    values = [cells.numbers(body[k], table.names[k], decimal) for k in chosen]
-    index = _index(table, body, keys, decimal, options.date_order)
-    order, notices = _in_order(index, body.index)
-    series = pd.DataFrame(
-        np.transpose(values), index, [table.names[k] or str(k + 1) for k in chosen]
-    ).iloc[order]
-    if options.transform == "log-returns":
-        series = _log_returns(series, body.index[order])
-    if table.n_notes:
-        notices.append(f"{table.n_notes} line(s) below the data left out")
-    report = _report(series, bool(keys), options.transform, notices)
-    return series.add_suffix(" log-return" if options.transform else ""), report
+    return read(name, options)[:2]
 
 
-def _find(table: Table, wanted: str) -> int:
-    for names, name in (
-        (table.names, wanted),
-        ([n.casefold() for n in table.names], " ".join(wanted.split()).casefold()),
-    ):
-        if names.count(name) > 1:
-            raise InputError(
-                f"Several columns are named {wanted!r}; give its number instead, counting from 1."
-            )
-        if name in names:
-            return names.index(name)
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(table.names):
-        return int(wanted) - 1
-    raise InputError(unknown_name("column", wanted, filter(None, table.names)))
-
-
-def _choose(table: Table, keys: list[int], wanted: Sequence[str]) -> list[int]:
-    if wanted:
-        chosen = [_find(table, name) for name in wanted]
-        if len(set(chosen)) < len(chosen):
-            raise InputError("A --column is given twice.")
-        for k in chosen:
-            if table.kinds[k] == "date":
-                raise InputError(
-                    f"Column {table.names[k]!r} holds dates, and cannot be the series."
-                )
-        return chosen
-    candidates = [k for k, kind in enumerate(table.kinds) if kind == "number" and k not in keys]
-    if not candidates:
-        raise InputError(
-            "No column holds a series: there are only dates, row numbers or text. Name one with "
-            "--column."
-        )
-    if len(candidates) > 1:
-        names = [table.names[k] or str(k + 1) for k in candidates]
-        more = f", and {len(names) - 30} more" if len(names) > 30 else ""
-        raise InputError(
-            "Several columns could be the series; choose with --column: "
-            f"{', '.join(names[:30])}{more}."
-        )
-    return candidates
-
-
-def _without_blanks(grid: Grid, table: Table, dated: bool, choice: str | None) -> pd.DataFrame:
-    """With no dates to tell by, an empty row may be spacing or a missing value."""
-    body, skipped = table.body, []
-    if grid.delimiter == SPACES and len(table.names) > 1 + dated:
-        for line in body.index[(body[0] != "") & (body.iloc[:, -1] == "")][:1]:
-            raise InputError(
-                f"Line {line} lacks a cell, and spaces do not show which. Write NA in its place."
-            )
-    for line in body.index[(body == "").all(axis=1)]:
-        text = grid.lines[line - 1].strip() if grid.lines else ","
-        if dated or choice == "skip" or (not text and len(table.names) > 1):
-            skipped.append(line)
-        elif choice is None and '"' not in text:
-            raise InputError(
-                f"Line {line} is empty, which may be spacing or a missing value. Set "
-                "--blank-rows missing or --blank-rows skip."
-            )
-    return body.drop(skipped)
-
-
-def _decimal(grid: Grid, chosen: list[Any], numeric: list[Any]) -> str:
-    """From the chosen columns, or from all the numbers if those leave it open."""
-
-    def mark(columns: list[Any]) -> str:
-        text = pd.concat(columns)
-        return cells.decimal_mark(
-            text[text.str.fullmatch(r"\D?[\d.,' \u00a0]*\d[\d.,]*([eE].*)?")], grid.delimiter
-        )
-
-    try:
-        return mark(chosen)
-    except InputError:
-        return mark(chosen + numeric)
-
-
-def _index(
-    table: Table, body: pd.DataFrame, keys: list[int], decimal: str, order: str | None
-) -> "pd.Index[Any]":
+def read(name: str, options: ReadOptions) -> Reading:
+    """The same, with the doubts apart."""
+    body, timing, chosen, named = _plan(name, options)
+    keys = list(timing.parts.values())
+    labels = mixtures.label_columns(body, [*keys, *chosen, *named])
     if not keys:
-        return pd.RangeIndex(len(body), name="t")
-    by_name = {table.names[k].lower(): body[k] for k in keys if table.kinds[k] == "number"}
-    name, column = table.names[keys[0]], body[keys[0]]
-    name = name if name and not name.isdecimal() else "time"
-    for line in column.index[column.str.lower().isin(cells.MISSING)][:1]:
-        raise InputError(f"Line {line} has no {name}.")
-    years = next((values for key, values in by_name.items() if is_year(key)), None)
-    if table.kinds[keys[0]] == "date":
-        clock = next(
-            (
-                body[k]
-                for k, n in enumerate(table.names)
-                if n.lower() == "time" and table.kinds[k] == "text"
-            ),
-            None,
-        )
-        return cells.dates(column if clock is None else column + " " + clock, order).rename(name)
-    if years is not None and by_name.keys() & {"month", "quarter"}:
-        months = (
-            by_name["month"]
-            if "month" in by_name
-            else by_name["quarter"].map({"1": "1", "2": "4", "3": "7", "4": "10"}).fillna("")
-        )
-        return cells.dates(years + "-" + months + "-" + by_name.get("day", "1"), None).rename(
-            "date"
-        )
-    if column.str.fullmatch(r"(1[5-9]|2[01])\d{6}").mean() > 0.9 and table.names[
-        keys[0]
-    ].lower() not in ("id", "timestamp"):
-        return cells.dates(column, None).rename(name)
-    if name.lower() == "date" and column.str.fullmatch(r"[1-6]\d{4}").all():
-        days = pd.to_datetime(column.astype(int), unit="D", origin="1899-12-30")  # a spreadsheet's
-        return pd.DatetimeIndex(days, name=name)
-    values = cells.numbers(
-        column, name, "," if column.str.contains(",").any() and decimal == "," else "."
-    )
-    return pd.Index(values.astype(np.int64) if (values % 1 == 0).all() else values, name=name)
+        labels += [k for k in body.of_kind("text")[:1] if k not in [*labels, *chosen, *named]]
+    cells, decimal = fetch(body, chosen, keys, labels, options)
+    lines, notices, columns = cells.index, [], []
+    for k in chosen:
+        found, said = read_numbers(cells[k], body.name(k), decimal, options.missing)
+        found, doubts = without_codes(found, options.missing, body.name(k), lines)
+        columns.append(found)
+        notices += said + doubts
+    values = np.stack(columns, axis=1)
+    cells = cells[[*keys, *(k for k in labels if k not in keys)]]
+    others = [k for k in range(len(body.names)) if k not in [*keys, *chosen, *named]]
+    if keys:
+        times = read_times(body, timing.parts, cells, options.date_order)
+        cells = cells[labels]
+        mixtures.check_distinct(body, times, lines, [*keys, *chosen])
+        order, said = in_order(body, keys[0], times, lines, options.index is not None)
+        index, values, lines = times.axis[order], values[order], lines[order]
+        mixtures.check_one_series(body, cells.iloc[order], index, values)
+        values, index, rows, gaps = close_gaps(values, index, options.gaps, times.written)
+        index = times.written(index)
+        notices = [
+            f"time from {', '.join(repr(body.name(k)) for k in keys)}",
+            *said,
+            *filter(None, [gaps]),
+            *notices,
+        ]
+    else:
+        if options.gaps == "fill":
+            raise InputError("--gaps fill needs a column of times. Name it with --index.")
+        mixtures.check_no_totals(body, cells)
+        if options.index is None:
+            mixtures.check_one_series(body, cells, None, values)
+            check_forward(body, others)
+        index, rows = pd.RangeIndex(len(values), name="t"), np.arange(len(values))
+    series = pd.DataFrame(values, index, [body.name(k) for k in chosen], copy=False)
+    if options.transform == "log-returns":
+        series = _log_returns(series, rows, lines)
+    if others:
+        notices.append(f"columns left out: {listed(map(body.name, others), 8)}")
+    notices = list(dict.fromkeys(notices + body.notices))
+    report = _report(series, bool(keys), options.transform, notices)
+    if options.transform:
+        series = series.add_suffix(" log-return")
+    return Reading(series, report, [notice for notice in notices if " --" in notice])
 
 
-def _in_order(index: "pd.Index[Any]", lines: "pd.Index[Any]") -> tuple[Any, list[str]]:
-    for value in index[index.duplicated()][:1]:
-        first, second = lines[index == value][:2]
-        raise InputError(
-            f"Lines {first} and {second} have the same {index.name}, {_show(value)}. Remove one; "
-            "or name the column of times with --index, which may be none."
-        )
-    notices = []
-    if not index.is_monotonic_increasing:
-        notices.append(
-            f"{'newest first' if index.is_monotonic_decreasing else 'out of order'}, so put in "
-            "time order"
-        )
-    if index.dtype.kind == "i" and len(index) > 2:
-        steps = np.diff(np.sort(index))
-        if steps.min() != steps.max():
-            notices.append(f"{index.name} has uneven steps, and each row counts as one")
-    return index.argsort(), notices
+def _plan(name: str, options: ReadOptions) -> tuple[Body, Timing, list[int], list[int]]:
+    """The rows, and the columns: of the time, of the series, and those that `where` names."""
+    delimiter = _DELIMITERS.get(options.delimiter or "", options.delimiter)
+    if delimiter not in (None, SPACES) and (len(delimiter or "") != 1 or delimiter in '"\n\r'):
+        raise InputError("--delimiter takes one character, or tab or space.")
+    file = open_file(name, options.encoding, delimiter, options.sheet, options.decimal == "comma")
+    body, _ = find_body(file, options.header, options.missing)
+    body, named, among = selection.narrowed(body, options.where)
+    if (long := selection.lengthened(body, options.columns, named)) is not body:
+        body, named = long, []
+    chosen = selection.wanted_columns(body, options.columns, among)
+    if options.index is None:
+        timing = find_timing(body, chosen)
+    else:
+        key = None if options.index == "none" else body.find(options.index)
+        timing = named_timing(body, None if key in chosen else key, chosen)
+    chosen = chosen or selection.only_column(body, timing, named, among)
+    return without_blanks(body, bool(timing.parts), options.blank_rows), timing, chosen, named
 
 
-def _log_returns(prices: pd.DataFrame, lines: "pd.Index[Any]") -> pd.DataFrame:
+def _log_returns(prices: pd.DataFrame, rows: Any, lines: Any) -> pd.DataFrame:
     for row, column in np.argwhere(prices.to_numpy() <= 0)[:1]:
         raise InputError(
-            f"Line {lines[row]}: the price {prices.iloc[row, column]:g} has no logarithm."
+            f"Line {lines[np.searchsorted(rows, row)]}: the price {prices.iloc[row, column]:g} has "
+            "no logarithm."
         )
     if len(prices) < 2:
         raise InputError("log-returns need at least two prices.")
@@ -218,20 +123,7 @@ def _log_returns(prices: pd.DataFrame, lines: "pd.Index[Any]") -> pd.DataFrame:
 
 
 def _report(series: pd.DataFrame, dated: bool, transform: str | None, notices: list[str]) -> str:
-    what = ", ".join(repr(name) for name in series.columns) + (
-        f" as {transform}" if transform else ""
-    )
-    span = f", {_show(series.index[0])} to {_show(series.index[-1])}" if dated else ""
-    return (
-        "; ".join(
-            [
-                f"Read {what}: {len(series)} rows, {series.isna().sum().sum()} missing{span}",
-                *notices,
-            ]
-        )
-        + "."
-    )
-
-
-def _show(time: object) -> str:
-    return str(time).removesuffix(" 00:00:00")
+    what = ", ".join(map(repr, series.columns)) + (f" as {transform}" if transform else "")
+    span = f", {show(series.index[0])} to {show(series.index[-1])}" if dated else ""
+    counts = f"{len(series)} rows, {np.isnan(series.to_numpy()).sum()} missing"
+    return "; ".join([f"Read {what}: {counts}{span}", *notices]) + "."

@@ -12,6 +12,7 @@ from smoothing_framework import datasets
 from smoothing_framework.errors import InputError, LimitError
 
 MAX_BYTES = 64_000_000
+MAX_LINES, MAX_COLUMNS, MAX_CELLS = 2_000_000, 2000, 20_000_000
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -77,6 +78,25 @@ def decode(data: bytes, encoding: str | None) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def as_utf8(data: bytes, encoding: str | None) -> bytes:
+    """The same text as `decode` gives, in UTF-8 and with one newline at its end."""
+    data = data if encoding else data.removeprefix(codecs.BOM_UTF8)
+    if encoding or not data.isascii() or b"\x00" in data or data.endswith(b"\x1a"):
+        data = decode(data, encoding).encode(errors="replace")
+    elif b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data if data.endswith(b"\n") and data[-2:] != b"\n\n" else data.rstrip(b"\n") + b"\n"
+
+
+def check_size(n_lines: int, n_columns: int) -> None:
+    """Refuse a table that is past the limits."""
+    if n_lines > MAX_LINES or n_columns > MAX_COLUMNS or n_lines * n_columns > MAX_CELLS:
+        raise LimitError(
+            f"The table is past the limits of {MAX_LINES:,} lines, {MAX_COLUMNS:,} columns and "
+            f"{MAX_CELLS:,} cells. Keep only what you need, or load it with pandas."
+        )
+
+
 def _detect(data: bytes) -> str:
     head = data[:4000].rstrip(b"\x00")
     even, odd = head[::2].count(0), head[1::2].count(0)
@@ -107,5 +127,5 @@ def _within_limit(file: IO[bytes] | gzip.GzipFile) -> bytes:
 def _too_large() -> LimitError:
     return LimitError(
         f"The file holds more than the limit of {MAX_BYTES // 10**6} MB, unpacked. Keep only the "
-        "columns that you need, or load it from Python."
+        "columns that you need, or load it with pandas."
     )

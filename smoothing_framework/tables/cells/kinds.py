@@ -1,0 +1,20 @@
+"""What one cell looks like. This finds the table in a file; it reads no value."""
+
+import functools
+
+from smoothing_framework.tables.cells import amounts, formats
+from smoothing_framework.tables.cells.words import is_missing
+
+
+def kind(cell: str) -> str:
+    """One of missing, number, date and text."""
+    return "text" if (found := look(cell)) == "amount" else found
+
+
+@functools.lru_cache(maxsize=4096)
+def look(cell: str) -> str:
+    """As `kind`, but a number with a currency, a unit or a footnote is an amount."""
+    if is_missing(cell):
+        return "missing"
+    found = amounts.look(cell)
+    return "date" if found != "number" and formats.is_date(cell) else found

@@ -1,0 +1,137 @@
+"""A table once it is found: its columns' names and kinds, and its rows."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from smoothing_framework.errors import InputError
+from smoothing_framework.support.spelling import plain, unknown_name
+from smoothing_framework.tables.cells.days import is_calendar
+from smoothing_framework.tables.cells.kinds import look
+from smoothing_framework.tables.cells.words import SPREADSHEET_ERRORS
+from smoothing_framework.tables.grid import File
+from smoothing_framework.tables.layout.names import is_measure, role
+
+_JUDGED = 300  # cells by which a column is classed
+_SPARSE = 0.02  # a column with a smaller share of its cells filled is empty
+_RIVAL = 0.25  # a column with this share of numbers among words could be the series
+_TOP = 500  # rows
+_MONTH_AND_YEAR = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Body:
+    """Each column is a "number", a "date", "text" or "empty"."""
+
+    file: File
+    names: list[str]
+    """As the header has them, or "" where it has none."""
+    aliases: list[list[str]]
+    """What the other rows of the header say about each column."""
+    rows: Any
+    sample: pd.DataFrame
+    kinds: list[str] = attrs.field()
+    notices: list[str] = attrs.field(factory=list)
+
+    @kinds.default
+    def _classed(self) -> list[str]:
+        filled = self.sample[(self.sample != "").any(axis=1)]
+        return [_kind(filled[k], name) for k, name in enumerate(self.names)]
+
+    def name(self, column: int) -> str:
+        """A column's name, or else its number."""
+        return self.names[column] or str(column + 1)
+
+    def of_kind(self, *kinds: str) -> list[int]:
+        """The columns of these kinds."""
+        return [k for k, kind in enumerate(self.kinds) if kind in kinds]
+
+    def matching(self, wanted: str) -> list[int]:
+        """The columns of this name: as typed, in any letter case, or in another header row."""
+        for found in (
+            [k for k, name in enumerate(self.names) if name == wanted],
+            [k for k, name in enumerate(self.names) if folded(name) == folded(wanted)],
+            [k for k, some in enumerate(self.aliases) if folded(wanted) in map(folded, some)],
+        ):
+            if found:
+                return found
+        return (
+            [int(wanted) - 1] if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names) else []
+        )
+
+    def find(self, wanted: str, among: Sequence[int] | None = None) -> int:
+        """The one column of this name or number."""
+        found = [k for k in self.matching(wanted) if among is None or k in among]
+        if not found:
+            raise InputError(unknown_name("column", wanted, set(filter(None, self.names[:200]))))
+        if len(found) == 1:
+            return found[0]
+        rows = zip(self.aliases[0], *(self.aliases[k] for k in found), strict=True)
+        labelled = [f"{row[0]}={row[1]}" for row in rows if row[0] and len(set(row[1:])) > 1]
+        other = f"; or choose with --where, as in --where {labelled[0]!r}" if labelled else ""
+        raise InputError(
+            f"Several columns are named {wanted!r}; give its number instead, counting from 1: "
+            f"{listed(str(k + 1) for k in found)}{other}."
+        )
+
+    def text(self, columns: Iterable[int]) -> pd.DataFrame:
+        """These columns, whole."""
+        return self.file.read_columns(self.rows, dict.fromkeys(columns, object))
+
+    def only(self, keep: Any) -> "Body":
+        """The rows that this mask keeps. Columns that are not empty in them keep their kinds."""
+        sample = self.file.sample_of(self.rows[keep]).iloc[:, : len(self.names)]
+        fewer = Body(
+            file=self.file,
+            names=self.names,
+            aliases=self.aliases,
+            rows=self.rows[keep],
+            sample=sample,
+            notices=self.notices,
+        )
+        kinds = [
+            old if new == "empty" else new for old, new in zip(self.kinds, fewer.kinds, strict=True)
+        ]
+        return attrs.evolve(fewer, kinds=kinds)
+
+    def role(self, column: int) -> str | None:
+        """What any of a column's names says that it is for."""
+        return next(filter(None, map(role, [self.names[column], *self.aliases[column]])), None)
+
+    def top(self) -> pd.DataFrame:
+        """The first rows that are not empty, by which the order of a column is judged."""
+        return self.sample[(self.sample != "").any(axis=1)][:_TOP]
+
+
+def _kind(column: "pd.Series[str]", name: str) -> str:
+    cells = column.iloc[:: len(column) // _JUDGED + 1].tolist()
+    counts = Counter(
+        "amount" if cell.lower() in SPREADSHEET_ERRORS else look(cell) for cell in cells
+    )
+    present = len(cells) - counts["missing"]
+    if not present or present < _SPARSE * len(cells):
+        return "empty"
+    if 2 * counts["date"] >= present or all(map(_MONTH_AND_YEAR.fullmatch, cells)):
+        return "date" if is_calendar(column[:_JUDGED]) else "text"
+    if not counts["number"] and len(set(cells)) == 1 < len(cells) - 1 and not is_measure(name):
+        return "text"  # "5 min" on every row describes the series, and is none
+    # Under a name such as "price", cells that have digits are numbers that cannot be read.
+    unread = sum(bool(re.search(r"\d", cell)) for cell in cells) if is_measure(name) else 0
+    return (
+        "number" if max(counts["number"] + counts["amount"], unread) >= _RIVAL * present else "text"
+    )
+
+
+def folded(name: str) -> str:
+    """The name without letter case or extra spaces."""
+    return " ".join(plain(name).split()).casefold()
+
+
+def listed(items: Iterable[str], most: int = 30) -> str:
+    """The first few, and how many more there are."""
+    some = [item[:60] for item in items]
+    return ", ".join(some[:most]) + (f", and {len(some) - most} more" if len(some) > most else "")

@@ -1,0 +1,116 @@
+"""What each line is: a title, the header, data, a total or a note. None goes unreported."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothing_framework.errors import InputError
+from smoothing_framework.tables.cells.kinds import look
+from smoothing_framework.tables.grid import File
+from smoothing_framework.tables.layout import edges
+from smoothing_framework.tables.layout.body import Body, listed
+from smoothing_framework.tables.layout.header import Row, read_header
+
+
+def find_body(
+    file: File, header: str | None = None, codes: Collection[str] = ()
+) -> tuple[Body, int]:
+    """The table, and how many lines lie below it. `codes` stand for a missing value."""
+    cells = file.grid.cells
+    if words := [code for code in codes if look(code) in ("text", "amount")]:
+        cells = cells.mask(cells.isin(words), "NA")
+    filled = cells[(cells != "").any(axis=1)]
+    written = filled.index
+    if header not in (None, "none"):
+        filled = filled.loc[_header_line(header, filled) :]
+    pattern = edges.pattern_of(filled)
+    ends = filled.drop(filled.index[edges.MARGIN : -edges.MARGIN])
+    outer = [Row(line, row) for line, *row in ends.itertuples()]
+    start = int(header != "none") if header else edges.first_row(outer[: edges.MARGIN], pattern)
+    if start >= len(outer):
+        raise InputError("The file holds no numbers below its header.")
+    above, sums = outer[:start], edges.totals(outer[start:], pattern)
+    first = next(row.line for row in outer[start:] if row.line not in sums)
+    last = edges.last_line(
+        [row for row in outer[-edges.MARGIN :] if row.line >= first], pattern, sums
+    )
+    below = [row for row in outer if row.line > last]
+    if file.grid.lines and not below:  # how pandas ends a lone column with missing values
+        quoted = [k for k in file.rows[-edges.MARGIN :] if file.grid.lines[k - 1].strip() == '""']
+        last = max([last, *quoted])
+    found = read_header(file, above, pattern.kinds, first, named=header is not None)
+
+    top = found.lines[-1] + 1 if found.lines else first
+    sample = cells.loc[top:last]
+    repeats = _repeats(sample, [row for row in above if row.line in found.lines])
+    aside = [*repeats, *written[(written >= top) & (written < first)]]
+    rows = file.rows[np.searchsorted(file.rows, top) : np.searchsorted(file.rows, last, "right")]
+    if aside:
+        rows, sample = rows[~np.isin(rows, aside)], sample.drop(aside)
+    names = found.names if found.lines else [""] * _usual_width(file, sample, pattern)
+    _check_width(sample, len(names), bool(found.lines))
+
+    valued = [row for row in outer[start:] if row.line < first] + [
+        row for row in below if "number" in pattern.looks(row.cells)
+    ]
+    left_out = {
+        "above the header": written[written < outer[start].line].difference(found.lines).tolist(),
+        "comments": [line for line in file.comments if line not in found.lines],
+        "the header again": repeats,
+        **{repr(row.label[:30]): [row.line] for row in valued},
+        "below the data": [row.line for row in below if row not in valued],
+    }
+    said = [f"{spans(lines)} ({why})" for why, lines in left_out.items() if lines]
+    notices = [f"header on lines {spans(found.lines)}"] if len(found.lines) > 1 else []
+    body = Body(
+        file=file,
+        names=names,
+        aliases=found.aliases or [[] for _ in names],
+        rows=rows,
+        sample=sample.iloc[:, : len(names)],
+        notices=notices + ([f"lines left out: {listed(said, 8)}"] if said else []),
+    )
+    return body, len(below)
+
+
+def spans(lines: Any) -> str:
+    """Line numbers in short: 1-3, 7."""
+    runs = np.split(np.asarray(lines), np.flatnonzero(np.diff(lines) != 1) + 1)
+    return listed((f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs), 4)
+
+
+def _header_line(header: str, filled: pd.DataFrame) -> int:
+    if not header.isdecimal() or int(header) not in filled.index:
+        raise InputError(
+            f"--header takes the number of a line that has names, or none; got {header!r}."
+        )
+    return int(header)
+
+
+def _repeats(sample: pd.DataFrame, header: list[Row]) -> list[int]:
+    """Where files were joined, or pages. In a lone column, the word may be a value."""
+    rows = [row.cells for row in header if len(row.cells) > 1]
+    return sorted({line for row in rows for line in sample[(sample == row).all(axis=1)].index})
+
+
+def _usual_width(file: File, sample: pd.DataFrame, pattern: edges.Pattern) -> int:
+    """Of a table with no header."""
+    used = (sample != "").to_numpy()
+    lines = sample.index[used.any(axis=1)].to_numpy()
+    common = np.flatnonzero(2 * used.sum(axis=0) >= len(lines))
+    width = int(max([*pattern.typed, *common])) + 1
+    if file.widths is None or file.separator != ",":
+        return width
+    return min(width, int(np.quantile(file.widths[lines - 1], 0.5, method="higher")))
+
+
+def _check_width(sample: pd.DataFrame, width: int, has_header: bool) -> None:
+    beyond = sample.iloc[:, width:]
+    for line, *row in beyond[(beyond != "").any(axis=1)].itertuples():
+        if has_header or any(look(cell) == "number" for cell in row):
+            raise InputError(
+                f"Line {line} has more cells than the {'header' if has_header else 'others'}. Set "
+                "--decimal comma if that is why, or quote the numbers."
+            )

@@ -1,0 +1,178 @@
+"""The one series that the user means, among the rows and columns of a long or wide table."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from smoothing_framework.errors import InputError
+from smoothing_framework.support.spelling import unknown_name
+from smoothing_framework.tables.cells.kinds import look
+from smoothing_framework.tables.cells.words import month
+from smoothing_framework.tables.grid import File, Grid
+from smoothing_framework.tables.layout import names
+from smoothing_framework.tables.layout.body import Body, folded, listed
+from smoothing_framework.tables.layout.header import times_across
+from smoothing_framework.tables.layout.roles import Timing
+from smoothing_framework.tables.source import check_size
+
+
+def conditions(where: Sequence[str]) -> dict[str, list[str]]:
+    """The values that each column may have."""
+    found = defaultdict(list)
+    for condition in where:
+        name, equals, value = (part.strip() for part in condition.partition("="))
+        if not equals or not name:
+            raise InputError(f"--where takes COLUMN=VALUE, as in country=Peru; got {condition!r}.")
+        found[name].append(value)
+    return found
+
+
+def narrowed(body: Body, where: Sequence[str]) -> tuple[Body, list[int], list[int] | None]:
+    """The rows that `where` keeps; the columns that it names; and the columns that it keeps."""
+    named, kept = [], None
+    for name, values in conditions(where).items():
+        # In a header of several rows, a row may be labelled: Ticker,ABC,XYZ.
+        labels = [folded(label) for label in body.aliases[0]]
+        if folded(name) in labels and body.kinds[0] == "date":
+            row = [some[labels.index(folded(name))] if some else "" for some in body.aliases]
+            fits = _matches(pd.Series(row[1:], dtype=object), name, values)
+            kept = [int(k) + 1 for k in np.flatnonzero(fits) if kept is None or k + 1 in kept]
+            continue
+        named.append(k := body.find(name))
+        if "*" not in values:
+            keep = _matches(body.text([k])[k], body.name(k), values)
+            notice = f"{len(keep) - keep.sum()} row(s) with another {body.name(k)} left out"
+            body = attrs.evolve(body.only(keep), notices=[*body.notices, notice])
+    return body, named, kept
+
+
+def _matches(column: "pd.Series[str]", name: str, values: list[str]) -> np.ndarray:
+    distinct, wanted = column.unique(), []
+    for value in values:
+        found = (
+            [cell for cell in distinct if cell == value]
+            or [cell for cell in distinct if folded(cell) == folded(value)]
+            or [cell for cell in distinct if re.fullmatch(rf"0*{re.escape(value)}(\.0*)?", cell)]
+        )
+        if not found:
+            message = unknown_name(f"{name} for --where", value, distinct[:5000])
+            raise InputError(
+                message.partition(" Choose from")[0] + f" Choose from: {listed(distinct)}."
+            )
+        wanted += found
+    return column.isin(wanted).to_numpy()
+
+
+def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:
+    """A table with its times across the top, turned to have a row for each; others as given."""
+    across = times_across(body.names)
+    if (
+        not across
+        or body.of_kind("date")
+        or any(k in across for name in wanted for k in body.matching(name))
+    ):
+        return body
+    labels = [k for k in range(min(across)) if body.kinds[k] != "empty"]
+    by_month = all(map(month, across.values()))
+    rows = body.sample[(body.sample != "").any(axis=1)]
+    down = [
+        k
+        for k in labels
+        if names.role(body.names[k]) in names.PARTS or rows[k].map(month).notna().all()
+    ]
+    if by_month and not down:
+        down = [k for k in labels if rows[k].str.fullmatch(r"\d{4}").all()]
+    if len(rows) > 1 and not down:
+        varied = [k for k in labels if rows[k].nunique() > 1]
+        if not varied:
+            raise InputError(
+                "The times run across the table, and no label tells its rows apart for --where."
+            )
+        raise several_series(
+            body,
+            max(varied, key=lambda k: rows[k].nunique()),
+            "The times run across the table, and each row is a series.",
+        )
+    check_size(len(body.rows) * len(across), len(labels) + 2)
+    cells = body.text([*labels, *across])
+    cells = cells[(cells != "").any(axis=1)]
+    long = np.column_stack(
+        [
+            np.repeat(cells[down].to_numpy(), len(across), axis=0),
+            np.tile(np.array(list(across.values()), object), len(cells)),
+            cells[list(across)].to_numpy().ravel(),
+        ]
+    )
+    rest = [k for k in labels if k not in down and k not in named]
+    varied = [k for k in rest if cells[k].nunique() > 1]
+    if varied and cells.duplicated(down).any():
+        raise several_series(body, varied[0], "The table holds several series.")
+    title = next(
+        (cells[k].iloc[0] for k in [*named, *labels] if k in labels and k not in down), "value"
+    )
+    time = (
+        "month" if by_month else "date" if look(next(iter(across.values()))) == "date" else "year"
+    )
+    sample = pd.DataFrame(long, np.repeat(cells.index, len(across)), dtype=object)
+    others = [body.name(k) for k in range(len(body.names)) if k not in [*down, *across, *named]]
+    notices = [
+        "times taken from the header",
+        *([f"columns left out: {listed(others, 8)}"] if others else []),
+    ]
+    lines = sample.index.to_numpy()
+    return Body(
+        file=File(Grid(sample, body.file.grid.delimiter, []), lines, []),
+        names=[*(body.names[k] for k in down), time, title],
+        aliases=[[] for _ in range(len(down) + 1)] + [["value"]],
+        rows=lines,
+        sample=sample,
+        notices=[*body.notices, *notices],
+    )
+
+
+def several_series(body: Body, k: int, why: str) -> InputError:
+    """The error for a table in which column `k` tells the series apart."""
+    values = [cell for cell in body.text([k])[k].unique() if cell]
+    example = f"{body.name(k)}={values[0]}"
+    return InputError(
+        f"{why} Choose one with --where, as in --where {example!r}. There are: "
+        f"{listed(values, 12)}."
+    )
+
+
+def wanted_columns(body: Body, wanted: Sequence[str], among: list[int] | None) -> list[int]:
+    """The columns that the user named."""
+    chosen = [body.find(name, among) for name in wanted]
+    if len(set(chosen)) < len(chosen):
+        raise InputError("A --column is given twice.")
+    for k in chosen:
+        if body.kinds[k] == "date":
+            raise InputError(f"Column {body.name(k)!r} holds dates, and cannot be the series.")
+    return chosen
+
+
+def only_column(
+    body: Body, timing: Timing, named: Sequence[int], among: list[int] | None
+) -> list[int]:
+    """The one column that can be the series."""
+    taken = [*timing.parts.values(), *timing.spare, *named]
+    found = [k for k in body.of_kind("number") if k not in taken and (among is None or k in among)]
+    labels = [
+        k for k in found if names.names_series(body.names[k]) and body.sample[k].duplicated().any()
+    ]
+    found = [k for k in found if k not in labels] or found
+    if not found:
+        raise InputError(
+            "No column holds a series: there are only dates, row numbers or text. Name one with "
+            "--column."
+        )
+    if len(found) > 1:
+        raise InputError(
+            "Several columns could be the series; choose with --column: "
+            f"{listed(map(body.name, found))}."
+        )
+    return found

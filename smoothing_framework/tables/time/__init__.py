@@ -1,0 +1,1 @@
+"""The time of each row: its value, the rows' order, and the steps that are absent."""

@@ -1,0 +1,197 @@
+"""The rows' times, from the columns that give them."""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smoothing_framework.errors import InputError
+from smoothing_framework.tables.cells import formats, stamps
+from smoothing_framework.tables.cells.amounts import decimal_mark, numbers
+from smoothing_framework.tables.cells.days import read_dates
+from smoothing_framework.tables.cells.words import WEEKDAY, is_missing
+from smoothing_framework.tables.layout import names
+from smoothing_framework.tables.layout.body import Body
+
+_MEND = "Mend it, or name the column of times with --index, which may be none."
+
+
+class Times(NamedTuple):
+    """`axis` orders the rows and shows gaps; `written` turns it into the times that users see."""
+
+    axis: "pd.Index[Any]"
+    written: Callable[[Any], "pd.Index[Any]"] = lambda index: index
+    is_calendar: bool = True
+    """False for plain numbers, which might be a measurement or start again each year."""
+
+
+def read_times(body: Body, parts: dict[str, int], cells: pd.DataFrame, order: str | None) -> Times:
+    """`cells` has the columns that `parts` names."""
+    for k in parts.values():
+        _check_present(body, k, cells[k])
+    (kind, key), *finer = parts.items()
+    name = "date" if kind == "year" else time_name(body, key)
+    if kind == "label":
+        if (ranks := label_ranks(cells[key])) is None:
+            raise InputError(f"Column {name!r} holds no times. Set --index to another, or none.")
+        return Times(pd.Index(ranks, name=name), lambda index: pd.RangeIndex(len(index), name="t"))
+    fields = {part: _field(cells[k], part, body.name(k), body.kinds[k]) for part, k in finer}
+    fields |= fields.pop("clock", {})
+    offsets = None
+    if kind == "year":
+        local = stamps.from_parts(fields | {"year": _floats(cells[key], body.name(key))})
+    elif kind == "date":
+        local, offsets = read_dates(cells[key], order)
+    else:
+        times = _from_numbers(cells[key], name, _floats(cells[key], name), body.names[key])
+        if not fields or times.axis.dtype.kind != "M":
+            return times
+        local = pd.DatetimeIndex(times.axis)
+    if fields and kind != "year":
+        local += stamps.time_of_day(fields)
+    local = _checked(local, cells[list(parts.values())]).rename(name)
+    return Times(local) if offsets is None else _across_zones(local, offsets)
+
+
+def time_name(body: Body, k: int) -> str:
+    """The name of the index that a column gives."""
+    return body.names[k] if body.names[k] and not body.names[k].isdecimal() else "time"
+
+
+def _floats(column: "pd.Series[Any]", name: str) -> Any:
+    comma = column.dtype.kind != "f" and "," in "".join(column) and decimal_mark(column, ",") == ","
+    values = numbers(column, name, "," if comma or _all_commas(column) else ".")
+    for line in column.index[np.isnan(values)][:1]:
+        raise InputError(f"Line {line} has no {name}.")
+    return values
+
+
+def _all_commas(column: "pd.Series[Any]") -> bool:
+    return column.dtype.kind != "f" and all(
+        re.fullmatch(r"-?\d+,\d+", cell) for cell in column[:500]
+    )
+
+
+def _field(column: "pd.Series[Any]", part: str, name: str, kind: str) -> Any:
+    if kind == "number":
+        values = _floats(column, name)
+        if part == "clock" or (part == "hour" and values.max() > 24):  # 9, 0930 or 093000
+            values = values * (10_000 if values.max() <= 24 else 100 if values.max() <= 2400 else 1)
+            clock = {
+                "hour": values // 10_000,
+                "minute": values // 100 % 100,
+                "second": values % 100,
+            }
+            return clock if part == "clock" else stamps.time_of_day(clock) / np.timedelta64(1, "h")
+        return values
+    codes, distinct = pd.factorize(column.to_numpy())
+    if part != "clock":
+        return np.array([formats.period(cell, part[0].upper()) or np.nan for cell in distinct])[
+            codes
+        ]
+    return {
+        "second": _seconds(distinct, column.index[np.unique(codes, return_index=True)[1]])[codes]
+    }
+
+
+def _seconds(clocks: Any, lines: Any) -> Any:
+    ends = np.char.startswith(clocks.astype(str), "24:00")
+    dated = [
+        "2000-01-01 " + ("0:00" if end else clock) for clock, end in zip(clocks, ends, strict=True)
+    ]
+    try:
+        times = read_dates(pd.Series(dated, lines, object), None)[0]
+    except InputError as error:
+        raise InputError(
+            str(error).replace("2000-01-01 ", "").replace("a date", "a time")
+        ) from None
+    return (times - times.normalize()).total_seconds().to_numpy() + 86_400 * ends
+
+
+def _checked(times: pd.DatetimeIndex, cells: pd.DataFrame) -> pd.DatetimeIndex:
+    for line, *row in cells[times.isna()][:1].itertuples():
+        text = " ".join(cell if isinstance(cell, str) else f"{cell:.15g}" for cell in row)
+        raise InputError(f"Line {line}: {text[:40]!r} is not a date like the others. {_MEND}")
+    return times
+
+
+def _from_numbers(column: "pd.Series[Any]", name: str, values: Any, header: str) -> Times:
+    role = names.role(header)
+    form = stamps.form(values, role) if role != "counter" else None
+    if form == "serial" and not re.search("dat|fecha", header, re.IGNORECASE):
+        form = None
+    if form in ("digits", "serial"):
+        return Times(_checked(stamps.to_dates(values, form), column.to_frame()).rename(name))
+    plain = _whole_if_possible(values, name)
+    hundredths = np.round(values * 100, 6)
+    scale = 100 if form == "year" and len(values) > 2 and stamps.form(hundredths) == "month" else 1
+    form, values = ("month", hundredths) if scale > 1 else (form, values)  # 1871.01 to 1871.12
+    if form in (None, "year") or (times := stamps.to_dates(values, str(form))).hasnans:
+        return Times(
+            plain,
+            lambda index: _whole_if_possible(np.asarray(index), name),
+            form is not None or role == "year",
+        )
+
+    def written(index: Any) -> "pd.Index[Any]":
+        if len(index) == len(plain):
+            return plain.sort_values()
+        return _whole_if_possible(
+            np.asarray(stamps.from_dates(index, str(form), values)) / scale, name
+        )
+
+    return Times(times.rename(name), written)
+
+
+def _whole_if_possible(values: Any, name: str) -> "pd.Index[Any]":
+    whole = (values % 1 == 0).all() and abs(values).max() < 2.0**63
+    return pd.Index(np.asarray(values, np.int64 if whole else float), name=name)
+
+
+def _across_zones(local: pd.DatetimeIndex, offsets: Any) -> Times:
+    """Days keep to the local clock; hours go on evenly in UTC while that clock jumps."""
+    instants = local - offsets
+    order = instants.argsort()
+    steps = [np.diff(times.to_numpy()[order]) for times in (local, instants)]
+    repeats = (steps[0] <= np.timedelta64(0, "s")).any()
+    if (
+        not repeats
+        and (steps[0] == np.median(steps[0])).sum() >= (steps[1] == np.median(steps[1])).sum()
+    ):
+        return Times(local)
+
+    def written(index: Any) -> "pd.Index[Any]":
+        if repeats:
+            return pd.DatetimeIndex(index, name=f"{local.name} (UTC)")
+        latest = instants[order].searchsorted(index, "right") - 1
+        return pd.DatetimeIndex(index + offsets[order][latest], name=local.name)
+
+    return Times(instants.rename(local.name), written)
+
+
+def label_ranks(column: "pd.Series[str]") -> Any:
+    """The order that labels such as "March", "9:30" or "Spring 2020" suggest; None if none do."""
+    codes, distinct = pd.factorize(column.to_numpy())
+    keys = []
+    for cell in distinct:
+        fields = re.findall(r"M?\d+", formats.numbered(cell))
+        fields.sort(key=lambda one: (len(one) != 4, one[0] != "M"))
+        key = [int(one.lstrip("M")[:18]) for one in fields]
+        if not key and re.fullmatch(WEEKDAY, cell, re.IGNORECASE):
+            key = ["montuewedthufrisatsun".index(cell[:3].lower())]
+        if not key:
+            return None
+        if half := re.search(r"\d ?([AP])M$", cell, re.IGNORECASE):
+            key[0] = key[0] % 12 + 12 * (half[1] in "Pp")
+        keys.append(tuple(key))
+    ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
+    return np.array([ranks[key] for key in keys])[codes]
+
+
+def _check_present(body: Body, k: int, column: "pd.Series[Any]") -> None:
+    """In a large file, a mark that the sample lacks is reported later, as no date."""
+    marks = [cell for cell in {"", *body.sample[k][:2000]} if is_missing(cell)]
+    for line in column.index[column.isna() if column.dtype.kind == "f" else column.isin(marks)][:1]:
+        raise InputError(f"Line {line} has no {time_name(body, k)}. {_MEND}")

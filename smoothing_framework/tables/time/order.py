@@ -1,0 +1,96 @@
+"""Putting rows in time order. A guess at the time may reverse a file, but not shuffle it."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from smoothing_framework.errors import InputError
+from smoothing_framework.tables.cells import stamps
+from smoothing_framework.tables.cells.days import dates
+from smoothing_framework.tables.layout import names
+from smoothing_framework.tables.layout.body import Body
+from smoothing_framework.tables.layout.claims import floats
+from smoothing_framework.tables.time.index import Times, label_ranks
+
+_MOSTLY = 0.8
+
+
+def show(time: object) -> str:
+    """A time as a message gives it."""
+    return str(time).removesuffix(" 00:00:00")
+
+
+def in_order(body: Body, key: int, times: Times, lines: Any, named: bool) -> tuple[Any, list[str]]:
+    """The positions of the rows, oldest first. `named` is whether the user chose the column."""
+    index = times.axis
+    if index.is_monotonic_increasing:
+        return slice(None), []
+    if not named and not times.is_calendar and not _may_sort(index.to_numpy(), body.role(key)):
+        row = np.flatnonzero(np.diff(index) < 0)[0] + 1
+        raise InputError(
+            f"Line {lines[row]}: {index.name} goes back from {index[row - 1]} to {index[row]}. Set "
+            f"--index none to keep the file's order, or --index {body.name(key)!r} to sort by it."
+        )
+    if not named and body.kinds[key] == "date":
+        _check_rivals(body, key)
+    how = "newest first" if index.is_monotonic_decreasing else "out of order"
+    return index.argsort(), [f"{how}, so put in time order"]
+
+
+def _may_sort(values: Any, role: str | None) -> bool:
+    """Not weeks that start again in a new year, nor a measurement with a name like a time's."""
+    steps, distinct = np.diff(values), np.diff(np.sort(values))
+    if (steps < 0).all():
+        if role in names.PARTS:
+            return bool(values.max() < 12 or -steps.min() <= values.max() / 2)
+        return (
+            role not in ("period", "step") or stamps.is_even(values, None) or not (values % 1).any()
+        )
+    rises, falls = (steps > 0).sum(), (steps < 0).sum()
+    rotated = (falls == 1 and values[-1] < values[0]) or (rises == 1 and values[-1] > values[0])
+    even = np.isclose(distinct, np.median(distinct)).mean() >= _MOSTLY
+    return bool(even and role not in ("counter", None) and (role == "step" or not rotated))
+
+
+def check_forward(body: Body, others: list[int]) -> None:
+    """With no column of times, refuse a file in which something like one runs backward."""
+    top = body.top()
+    for k in others:
+        name, ranks = body.names[k], None
+        if body.kinds[k] == "text" and (k == 0 or names.mentions_time(name)):
+            ranks = label_ranks(top[k])
+        elif body.kinds[k] == "number" and not names.is_measure(name):
+            values = floats(top[k])
+            ranks = (
+                values
+                if len(values) and (stamps.form(values) or names.mentions_time(name))
+                else None
+            )
+        if ranks is not None and _runs_backward(np.diff(ranks)):
+            raise InputError(
+                f"Column {body.name(k)!r} runs backward, from {top[k].iloc[0][:40]!r}, and may be "
+                f"the time. Set --index {body.name(k)!r} to sort by it, or --index none to keep "
+                "the file's order."
+            )
+
+
+def _check_rivals(body: Body, key: int) -> None:
+    """Refuse to sort by one column of dates where another, as well named, gives another order."""
+    top, orders = body.top(), {}
+    rivals = [
+        k for k in body.of_kind("date") if top[k].is_unique and (body.role(k) or not body.role(key))
+    ]
+    for k in rivals if len(rivals) > 1 else ():
+        with contextlib.suppress(InputError):
+            orders[body.name(k)] = tuple(dates(top[k], None).argsort())
+    if len(set(orders.values())) > 1:
+        raise InputError(
+            f"Columns of dates differ on the rows' order; choose with --index: {', '.join(orders)}."
+        )
+
+
+def _runs_backward(steps: Any) -> bool:
+    """Months that run backward rise once a year, and those that run forward fall as often."""
+    moves = steps[steps != 0]
+    return len(moves) > 0 and bool((moves < 0).mean() >= _MOSTLY or (moves == -1).mean() > 0.5)
