@@ -134,6 +134,13 @@ def conformance(session: nox.Session) -> None:
     _measure(session, "conformance")
 
 
+@nox.session
+def reading(session: nox.Session) -> None:
+    """Time the reading of large files against pandas; it needs Linux."""
+    session.install(".")
+    _measure(session, "reading")
+
+
 def _measure(session: nox.Session, module: str, *arguments: str) -> None:
     session.run("python", "-m", f"benchmarks.{module}", *arguments, *session.posargs)
 
