@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from smoothing_framework.errors import InputError
 from smoothing_framework.numerics.arrays import Array
@@ -32,51 +31,64 @@ _CODES = [
 ]
 _HUGE = 1e19  # netCDF and GRIB fill with 1e20, 1e30 or 9.97e36
 _FAINT = (-1, -9)  # codes where all else is positive, but likely enough as values
+_SAMPLE = 20_000
 
 
 def without_codes(
     values: Array, codes: Sequence[str], name: str, lines: Any
 ) -> tuple[Array, list[str]]:
     """The values with NaN for `codes`, and notices. An unnamed code that stands out is an error."""
-    named = []
-    for code in codes:
+    for text in codes:
         with contextlib.suppress(ValueError):
-            named.append(float(plain(code).replace(",", ".")))
-    if named:
-        values = np.where(np.isin(values, named), np.nan, values)
-    if "none" in codes:
+            values = np.where(values == float(plain(text).replace(",", ".")), np.nan, values)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if "none" in codes or np.isnan(low):
         return values, []
-    suspect = pd.Series(values).isin(_CODES).to_numpy() | (abs(values) >= _HUGE)
-    rest = values[~suspect & ~np.isnan(values)]
-    for code in pd.unique(values[suspect])[:20]:
-        if _stands_out(code, np.count_nonzero(values == code), rest, values):
+    possible = {
+        *(c for c in _CODES if low <= c <= high),
+        *(c for c in (low, high) if abs(c) >= _HUGE),
+    }
+    counts = {code: n for code in sorted(possible) if (n := int(np.count_nonzero(values == code)))}
+    if counts:
+        # A code among the values shows in a sample; one beyond them needs their true extremes.
+        outer = np.isin(values, [code for code in counts if code in (low, high) or abs(code) > 998])
+        ends = [
+            reduce(values, where=~outer, initial=np.nan)
+            for reduce in (np.fmin.reduce, np.fmax.reduce)
+        ]
+        some = values[:: len(values) // _SAMPLE + 1]
+        rest = np.append(some, ends)
+        rest = rest[~np.isin(rest, list(counts)) & ~np.isnan(rest)]
+    for code, count in counts.items():
+        if _stands_out(code, count, rest) or _is_too_common(code, some, rest):
             raise InputError(
                 f"Line {lines[np.argmax(values == code)]}: {code:.12g} in column {name!r} looks "
-                "like "
-                f"a code for a missing value. Set --missing {code:.12g}, or --missing none if it "
-                "was "
-                "measured."
+                f"like a code for a missing value. Set --missing {code:.12g}, or --missing none "
+                "if it was measured."
             )
-    below = np.unique(values[values < 0][:1000])
-    if len(below) == 1 and below[0] in _FAINT and len(rest) > 3 and not (values == 0).mean() > 0.9:
+    if low in _FAINT and len(values) > 3 and (values[values < 0] == low).all():
         return values, [
-            f"{below[0]:g} is the only negative value: if it is a code, set --missing {below[0]:g}"
+            f"{low:g} is the only negative value: if it is a code, set --missing {low:g}"
         ]
     return values, []
 
 
-def _stands_out(code: float, count: int, rest: Array, values: Array) -> bool:
-    if abs(code) >= _HUGE:
-        return bool(len(rest) and abs(rest).max() < abs(code) / 1e6)
+def _stands_out(code: float, count: int, rest: Array) -> bool:
     if not len(rest):
         return code <= -99
-    gap, strong = abs(rest - code).min(), code <= -99 or abs(code) > 99
+    if abs(code) >= _HUGE:
+        return bool(abs(rest).max() < abs(code) / 1e6)
+    gap, strong = abs(rest - code).min(), code <= -99 or code > 99
     if code <= -9.99 and rest.min() >= 0 and (strong or count > 1 or gap > np.ptp(rest)):
         return True
-    room = (0.5 if strong else 3) * np.ptp(rest) / min(count, 2)
-    if gap > max(room, 0.3 * abs(code)):
-        return True
-    # Among the values, a code shows by coming up far more often than its neighbours do.
-    near = pd.Series(rest[abs(rest - code) <= 0.5 * abs(code)]).value_counts().to_numpy()
-    capped = code > 0 and code == np.nanmax(values) and gap < 0.05 * code
-    return bool(strong and not capped and count >= 3 * max(near, default=1))
+    return bool(gap > max((0.5 if strong else 3) * np.ptp(rest) / min(count, 2), 0.3 * abs(code)))
+
+
+def _is_too_common(code: float, values: Array, rest: Array) -> bool:
+    """Whether it comes up far more often than its neighbours, and is not just a ceiling."""
+    count, gaps = np.count_nonzero(values == code), abs(rest - code)
+    if count < 3 or -99 < code <= 99 or not len(rest) or rest.max() < code < 1.05 * rest.max():
+        return False
+    return bool(
+        count >= 3 * np.unique(rest[gaps <= abs(code) / 2], return_counts=True)[1].max(initial=1)
+    )

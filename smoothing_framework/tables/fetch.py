@@ -1,15 +1,20 @@
 """The cells that a series needs, from every row of its table."""
 
+import functools
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 import pandas as pd
 
 from smoothing_framework.errors import InputError
+from smoothing_framework.tables.cells import iso
 from smoothing_framework.tables.cells.amounts import decimal_mark
 from smoothing_framework.tables.grid import SPACES
 from smoothing_framework.tables.layout.body import Body
 from smoothing_framework.tables.layout.rows import spans
 from smoothing_framework.tables.options import ReadOptions
+from smoothing_framework.tables.text.splitting import FLOAT, TEXT, Reader
 
 
 def without_blanks(body: Body, dated: bool, choice: str | None) -> Body:
@@ -59,30 +64,36 @@ def without_blanks(body: Body, dated: bool, choice: str | None) -> Body:
 def fetch(
     body: Body, chosen: list[int], keys: list[int], labels: list[int], options: ReadOptions
 ) -> tuple[pd.DataFrame, str]:
-    """The columns, and their decimal mark. pandas converts plain numbers if the mark is known."""
+    """The columns, and their decimal mark. Of a large file, plain cells come converted."""
     given = {"point": ".", "comma": ","}.get(options.decimal or "")
-    types: dict[int, type] = dict.fromkeys([*labels, *keys, *chosen], object)
+    readers = dict.fromkeys([*labels, *keys, *chosen], TEXT)
     if not body.file.is_sampled:
-        cells = body.sample[list(types)]
-        return cells, given or _decimal(body, cells, chosen, keys)
+        cells = body.sample[list(readers)]
+        return cells, given or _decimal(body, cells, chosen, keys, options.missing)
     marked = any(body.sample[k].str.contains("[.,]").any() for k in chosen)
-    decimal = given or _decimal(body, body.sample, chosen, keys)
+    decimal = given or _decimal(body, body.sample, chosen, keys, options.missing)
     if given or marked or body.file.grid.delimiter == ",":
-        types |= {k: float for k in [*keys, *chosen] if body.kinds[k] == "number"}
-    cells = body.file.read_columns(body.rows, types, decimal)
-    if not given and cells[chosen[0]].dtype.kind != "f":
-        decimal = _decimal(body, cells, chosen, keys)
+        readers |= {k: FLOAT for k in [*keys, *chosen] if body.kinds[k] == "number"}
+    for k in keys:
+        if body.kinds[k] == "date" and (n_zone := iso.zone_length(body.sample[k])) is not None:
+            convert = functools.partial(iso.convert, n_zone=n_zone)
+            readers[k] = Reader(f"S{iso.WIDTH}", convert, ("M8[us]", np.int16))
+    cells = body.file.read_columns(body.rows, readers, decimal)
+    if not given and not marked and cells[chosen[0]].dtype.kind != "f":
+        decimal = _decimal(body, cells, chosen, keys, options.missing)
     return cells, decimal
 
 
-def _decimal(body: Body, cells: pd.DataFrame, chosen: list[int], keys: list[int]) -> str:
+def _decimal(
+    body: Body, cells: pd.DataFrame, chosen: list[int], keys: list[int], codes: Sequence[str]
+) -> str:
     """From the chosen columns, or from all the numbers if those leave it open."""
     delimiter = body.file.grid.delimiter
     if delimiter != "," and any(
         body.sample[k][:1].str.match(r"\d\d?\.\d\d?\.\d").any() for k in keys
     ):
         delimiter = ";"  # dates with points come from the same countries
-    own = [cells[k] for k in chosen]
+    own = [cells[k][~cells[k].isin(codes)] for k in chosen]
     others = [body.sample[k] for k in body.of_kind("number") if k not in chosen][:20]
     try:
         mark = decimal_mark(pd.concat(own), delimiter)

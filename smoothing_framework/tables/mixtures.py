@@ -12,7 +12,6 @@ from smoothing_framework.tables.cells.words import WEEKDAY
 from smoothing_framework.tables.layout import names
 from smoothing_framework.tables.layout.body import Body
 from smoothing_framework.tables.selection import several_series
-from smoothing_framework.tables.time.index import Times
 from smoothing_framework.tables.time.order import show
 
 _MOST_SERIES = 2000
@@ -21,33 +20,27 @@ _CYCLES = re.compile(
 )
 
 
-def label_columns(body: Body, taken: list[int]) -> list[int]:
-    """The columns that might say which series a row belongs to."""
-    repeated = [
-        k
-        for k in body.of_kind("text", "number")
-        if k not in taken and body.sample[k].duplicated().any()
-    ]
-    return [k for k in repeated if body.kinds[k] == "text" or names.names_series(body.names[k])]
+def label_columns(body: Body, others: list[int], dated: bool) -> list[int]:
+    """Those of the columns that might say which series a row belongs to, or that it is a total."""
+    text = [k for k in others if body.kinds[k] == "text"]
+    codes = [k for k in others if body.kinds[k] == "number" and names.names_series(body.names[k])]
+    repeated = [k for k in sorted(text + codes) if body.sample[k].duplicated().any()]
+    return list(dict.fromkeys(repeated + (text[:1] if not dated or len(body.rows) < 100 else [])))
 
 
-def check_distinct(body: Body, times: Times, lines: Any, taken: list[int]) -> None:
-    """Refuse two rows with the same time."""
-    index = times.axis
-    if (index.is_monotonic_increasing and not (index[1:] == index[:-1]).any()) or index.is_unique:
-        return
-    time = index[index.duplicated()][0]
-    pair = lines[index == time][:2]
-    why = f"Lines {pair[0]} and {pair[1]} have the same {index.name}, {show(time)}."
-    rows = body.file.read_columns(np.unique(pair), dict.fromkeys(range(len(body.names)), object))
-    differ = [k for k in range(len(body.names)) if k not in taken and rows[k].nunique() > 1]
-    labels = label_columns(body, taken)
-    for k in [k for k in differ if k in labels] or [k for k in differ if body.kinds[k] == "text"]:
-        raise several_series(body, k, f"{why} The file holds several series.")
-    raise InputError(
-        f"{why} Remove one; choose one series of several with --where COLUMN=VALUE; or name the "
-        "column of times with --index, which may be none."
-    )
+def check_distinct(body: Body, labels: Any, index: Any) -> None:
+    """Refuse two rows with the same time. They are in time order."""
+    times = index.to_numpy()
+    for row in np.flatnonzero(times[1:] == times[:-1])[:1]:
+        pair = labels[times == times[row]].sort_index()[:2]
+        first, second = pair.index
+        why = f"Lines {first} and {second} have the same {index.name}, {show(index[row])}."
+        for k in (k for k in labels if pair[k].nunique() > 1):
+            raise several_series(body.name(k), labels[k], f"{why} The file holds several series.")
+        raise InputError(
+            f"{why} Remove one; choose one series of several with --where COLUMN=VALUE; or name "
+            "the column of times with --index, which may be none."
+        )
 
 
 def check_one_series(body: Body, labels: Any, index: Any, values: Any) -> None:
@@ -58,11 +51,10 @@ def check_one_series(body: Body, labels: Any, index: Any, values: Any) -> None:
             continue
         if any(_CYCLES.fullmatch(cell) or formats.period(cell, "M") for cell in distinct):
             continue
-        if names.names_series(body.names[k]) or _separate(codes, index, values[:, 0]):
-            error = several_series(
-                body, k, f"Column {body.name(k)!r} seems to part the rows into several series."
-            )
-            raise InputError(f"{error} If they are one, set --where '{body.name(k)}=*'.")
+        if names.names_series(name := body.name(k)) or _separate(codes, index, values[:, 0]):
+            why = f"Column {name!r} seems to part the rows into several series."
+            error = several_series(name, labels[k], why)
+            raise InputError(f"{error} If they are one, set --where '{name}=*'.")
 
 
 def _separate(codes: Any, index: Any, values: Any) -> bool:
@@ -80,13 +72,9 @@ def _separate(codes: Any, index: Any, values: Any) -> bool:
             (in_turn and (apart or sizes.min() > 2)) or (blocks and (apart or np.ptp(sizes) == 0))
         )
     ticks = index.to_numpy().astype(np.int64 if index.dtype.kind == "M" else float)
-    own = pd.Series(ticks).groupby(codes).diff().dropna()
-    interleaved = (
-        changes >= n_groups
-        and own.nunique() <= max(1, len(own) // 10)
-        and np.ptp(np.diff(ticks)) > 0
-    )
-    clocked = interleaved and (own == own.median()).mean() > 0.8
+    steps, own = np.diff(ticks), pd.Series(ticks).groupby(codes).diff().dropna()
+    uneven = np.ptp(steps) > 0.2 * np.median(steps) and changes > n_groups and sizes.min() > 2
+    clocked = uneven and np.isclose(own, own.median(), rtol=0.1).mean() > 0.8
     return bool(
         clocked
         or (apart and (in_turn or changes > len(codes) / 2 > 2))
@@ -94,13 +82,12 @@ def _separate(codes: Any, index: Any, values: Any) -> bool:
     )
 
 
-def check_no_totals(body: Body, labels: pd.DataFrame) -> None:
+def check_no_totals(labels: pd.DataFrame) -> None:
     """With no times to show it, a subtotal would pass for a value."""
     for k in labels:
-        totals = [cell for cell in labels[k].unique()[:_MOST_SERIES] if names.is_total(cell)]
-        found = labels[k].isin(totals)
+        found = labels[k].isin(list(filter(names.is_total, labels[k].unique()[:_MOST_SERIES])))
         for line, cell in labels[k][found][:1].items() if not found.all() else ():
             raise InputError(
-                f"Line {line}: {cell[:40]!r} sums up other rows. Remove such rows, or choose some "
-                "with --where."
+                f"Line {line}: {cell[:40]!r} sums up other rows. Remove such rows, choose some "
+                "with --where, or set --index none to take every row."
             )

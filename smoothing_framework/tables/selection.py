@@ -92,11 +92,9 @@ def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:
             raise InputError(
                 "The times run across the table, and no label tells its rows apart for --where."
             )
-        raise several_series(
-            body,
-            max(varied, key=lambda k: rows[k].nunique()),
-            "The times run across the table, and each row is a series.",
-        )
+        k = max(varied, key=lambda k: rows[k].nunique())
+        why = "The times run across the table, and each row is a series."
+        raise several_series(body.name(k), body.text([k])[k], why)
     check_size(len(body.rows) * len(across), len(labels) + 2)
     cells = body.text([*labels, *across])
     cells = cells[(cells != "").any(axis=1)]
@@ -110,7 +108,9 @@ def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:
     rest = [k for k in labels if k not in down and k not in named]
     varied = [k for k in rest if cells[k].nunique() > 1]
     if varied and cells.duplicated(down).any():
-        raise several_series(body, varied[0], "The table holds several series.")
+        raise several_series(
+            body.name(varied[0]), cells[varied[0]], "The table holds several series."
+        )
     title = next(
         (cells[k].iloc[0] for k in [*named, *labels] if k in labels and k not in down), "value"
     )
@@ -134,12 +134,11 @@ def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:
     )
 
 
-def several_series(body: Body, k: int, why: str) -> InputError:
-    """The error for a table in which column `k` tells the series apart."""
-    values = [cell for cell in body.text([k])[k].unique() if cell]
-    example = f"{body.name(k)}={values[0]}"
+def several_series(name: str, labels: "pd.Series[str]", why: str) -> InputError:
+    """The error for a table in which these labels tell the series apart."""
+    values = list(filter(None, labels.sort_index().unique()))
     return InputError(
-        f"{why} Choose one with --where, as in --where {example!r}. There are: "
+        f"{why} Choose one with --where, as in --where {f'{name}={values[0]}'!r}. There are: "
         f"{listed(values, 12)}."
     )
 

@@ -17,7 +17,7 @@ from smoothing_framework.tables.layout.rows import find_body
 from smoothing_framework.tables.options import ReadOptions
 from smoothing_framework.tables.time.gaps import close_gaps
 from smoothing_framework.tables.time.index import read_times
-from smoothing_framework.tables.time.order import check_forward, in_order, show
+from smoothing_framework.tables.time.order import check_forward, check_order, show, sorting
 
 __all__ = ["ReadOptions", "Reading", "read", "read_series"]
 
@@ -41,42 +41,34 @@ def read(name: str, options: ReadOptions) -> Reading:
     """The same, with the doubts apart."""
     body, timing, chosen, named = _plan(name, options)
     keys = list(timing.parts.values())
-    labels = mixtures.label_columns(body, [*keys, *chosen, *named])
-    if not keys:
-        labels += [k for k in body.of_kind("text")[:1] if k not in [*labels, *chosen, *named]]
-    cells, decimal = fetch(body, chosen, keys, labels, options)
-    lines, notices, columns = cells.index, [], []
-    for k in chosen:
-        found, said = read_numbers(cells[k], body.name(k), decimal, options.missing)
-        found, doubts = without_codes(found, options.missing, body.name(k), lines)
-        columns.append(found)
-        notices += said + doubts
-    values = np.stack(columns, axis=1)
-    cells = cells[[*keys, *(k for k in labels if k not in keys)]]
     others = [k for k in range(len(body.names)) if k not in [*keys, *chosen, *named]]
+    labels = mixtures.label_columns(body, others, dated=bool(keys))
+    cells, decimal = fetch(body, chosen, keys, labels, options)
+    body = body.closed()
+    lines, notices = cells.index, []
+    values = np.empty((len(lines), len(chosen)), order="F")
+    for j, k in enumerate(chosen):
+        found, said = read_numbers(cells[k], body.name(k), decimal, options.missing)
+        values[:, j], doubts = without_codes(found, options.missing, body.name(k), lines)
+        notices += said + doubts
+        del cells[k], found
     if keys:
         times = read_times(body, timing.parts, cells, options.date_order)
         cells = cells[labels]
-        mixtures.check_distinct(body, times, lines, [*keys, *chosen])
-        order, said = in_order(body, keys[0], times, lines, options.index is not None)
-        index, values, lines = times.axis[order], values[order], lines[order]
+        order = sorting(times.axis)
+        index = times.axis[order]
+        mixtures.check_distinct(body, cells.iloc[order], index)
+        said = check_order(body, keys[0], times, lines, named=options.index is not None)
+        values, lines = values[order], lines[order]
         mixtures.check_one_series(body, cells.iloc[order], index, values)
         values, index, rows, gaps = close_gaps(values, index, options.gaps, times.written)
         index = times.written(index)
-        notices = [
-            f"time from {', '.join(repr(body.name(k)) for k in keys)}",
-            *said,
-            *filter(None, [gaps]),
-            *notices,
-        ]
+        notices = [*said, *filter(None, [gaps]), *notices]
+        if len(keys) > 1 or timing.spare or not body.role(keys[0]):
+            notices.insert(0, f"time from {', '.join(repr(body.name(k)) for k in keys)}")
     else:
-        if options.gaps == "fill":
-            raise InputError("--gaps fill needs a column of times. Name it with --index.")
-        mixtures.check_no_totals(body, cells)
-        if options.index is None:
-            mixtures.check_one_series(body, cells, None, values)
-            check_forward(body, others)
-        index, rows = pd.RangeIndex(len(values), name="t"), np.arange(len(values))
+        _check_undated(body, cells, values, others, options)
+        index, rows = pd.RangeIndex(len(values), name="t"), range(len(values))
     series = pd.DataFrame(values, index, [body.name(k) for k in chosen], copy=False)
     if options.transform == "log-returns":
         series = _log_returns(series, rows, lines)
@@ -127,3 +119,14 @@ def _report(series: pd.DataFrame, dated: bool, transform: str | None, notices: l
     span = f", {show(series.index[0])} to {show(series.index[-1])}" if dated else ""
     counts = f"{len(series)} rows, {np.isnan(series.to_numpy()).sum()} missing"
     return "; ".join([f"Read {what}: {counts}{span}", *notices]) + "."
+
+
+def _check_undated(
+    body: Body, labels: Any, values: Any, others: list[int], options: ReadOptions
+) -> None:
+    if options.gaps == "fill":
+        raise InputError("--gaps fill needs a column of times. Name it with --index.")
+    if options.index is None:  # with "none", the user has asked for the rows as they come
+        mixtures.check_no_totals(labels)
+        mixtures.check_one_series(body, labels, None, values)
+        check_forward(body, others)

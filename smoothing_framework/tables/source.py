@@ -80,11 +80,12 @@ def decode(data: bytes, encoding: str | None) -> str:
 
 def as_utf8(data: bytes, encoding: str | None) -> bytes:
     """The same text as `decode` gives, in UTF-8 and with one newline at its end."""
-    data = data if encoding else data.removeprefix(codecs.BOM_UTF8)
-    if encoding or not data.isascii() or b"\x00" in data or data.endswith(b"\x1a"):
+    if encoding or b"\x00" in data or data.endswith(b"\x1a") or not _is_utf8(data):
         data = decode(data, encoding).encode(errors="replace")
-    elif b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    elif b"\xef" in data:
+        data = data.replace(codecs.BOM_UTF8, b"")
+    for ending in (b"\r\n", b"\r\n", b"\r"):  # twice, for the \r\r\n of a Windows text mode
+        data = data.replace(ending, b"\n") if b"\r" in data else data
     return data if data.endswith(b"\n") and data[-2:] != b"\n\n" else data.rstrip(b"\n") + b"\n"
 
 
@@ -102,19 +103,16 @@ def _detect(data: bytes) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4:  # digits in UTF-16 have a zero in every other byte
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        data.decode("utf-8")
-    except UnicodeError:
-        from charset_normalizer import from_bytes
+    if _is_utf8(data):
+        return "utf-8"
+    from charset_normalizer import from_bytes
 
-        # A few accents fit many code pages equally well, so the commonest has the first claim.
-        words = b"\n".join([line for line in data.splitlines() if not line.isascii()][:200])
-        match = (
-            from_bytes(words, cp_isolation=["cp1252"], threshold=0.5).best()
-            or from_bytes(words).best()
-        )
-        return match.encoding if match and not match.encoding.startswith("utf") else "cp1252"
-    return "utf-8"
+    # A few accents fit many code pages equally well, so the commonest has the first claim.
+    words = b"\n".join([line for line in data.splitlines() if not line.isascii()][:200])
+    match = (
+        from_bytes(words, cp_isolation=["cp1252"], threshold=0.5).best() or from_bytes(words).best()
+    )
+    return match.encoding if match and not match.encoding.startswith("utf") else "cp1252"
 
 
 def _within_limit(file: IO[bytes] | gzip.GzipFile) -> bytes:
@@ -129,3 +127,13 @@ def _too_large() -> LimitError:
         f"The file holds more than the limit of {MAX_BYTES // 10**6} MB, unpacked. Keep only the "
         "columns that you need, or load it with pandas."
     )
+
+
+def _is_utf8(data: bytes) -> bool:
+    decoder, size = codecs.getincrementaldecoder("utf-8")(), 1_000_000
+    try:
+        for start in () if data.isascii() else range(0, len(data), size):
+            decoder.decode(data[start : start + size], start + size >= len(data))
+    except UnicodeError:
+        return False
+    return True

@@ -85,7 +85,7 @@ READ = [
         [9, 0, 0.5, 7],
         "left out: weather",
     ),
-    ("x,year¶7.5,1992¶2.5,1991¶4.5,1990", {}, [4.5, 2.5, 7.5], "time from 'year'"),
+    ("x,year¶7.5,1992¶2.5,1991¶4.5,1990", {}, [4.5, 2.5, 7.5], "1990 to"),
     (
         "Title¶# made by us¶" + dated("date,x", "1", "2") + "¶¶Source: us",
         {},
@@ -93,7 +93,7 @@ READ = [
         "1 (above the header), 2 (comments), 7 (below the data)",
     ),
     (dated("date,x", "1", "2") + "¶date,x¶2024-01-04,3", {}, [1, 2, 3], "4 (the header again)"),
-    ("# year flow¶1990 7.5¶1991 2.5", {"columns": "flow"}, [7.5, 2.5], "time from 'year'"),
+    ("# year flow¶1990 7.5¶1991 2.5", {"columns": "flow"}, [7.5, 2.5], "1990 to"),
     ("date,x¶" + dated("yyyy-mm-dd,m3/s", "1", "2"), {"columns": "x"}, [1, 2], "Read 'x'"),
     ("Station,Alba¶Height,120¶" + dated("date,x", "1", "2"), {"columns": "x"}, [1, 2], ""),
     (
@@ -154,7 +154,7 @@ READ = [
     ),
     ("Year,Jan,Feb,Mar¶1990,1,2,3¶1991,4,5,6", {"columns": "feb"}, [2, 5], ""),
     ("Month,2019,2020¶Jan,1,4¶Feb,2,5", {}, [1, 2, 4, 5], "--gaps"),
-    (TICKERS, {"columns": "Close", "where": "Ticker=XY"}, [7.5, 8.5], "time from 'Date'"),
+    (TICKERS, {"columns": "Close", "where": "Ticker=XY"}, [7.5, 8.5], "2024-01-02 to"),
     (TICKERS, {"columns": "XY", "where": "Price=Volume"}, [90, 70], ""),
 ]
 

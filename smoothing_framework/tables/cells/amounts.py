@@ -34,13 +34,13 @@ _VALID = {
     for point, group in (".,", ",.")
 }
 _POWERS = {"k": 3, "K": 3, "M": 6, "B": 9, "bn": 9}
-_ONES = str.maketrans("023456789", "1" * 9)
+ONES = str.maketrans("023456789", "1" * 9)
 _BLOCK = 100_000  # cells whose shapes are held at once
 
 
 def look(cell: str) -> str:
     """One of number, amount and text."""
-    return _look(plain(cell).translate(_ONES))
+    return _look(plain(cell).translate(ONES))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -65,7 +65,7 @@ def _by_shape(column: "pd.Series[str]") -> list[Any]:
         text = re.sub(
             r"\x00([^\d\x00]*)0", "\x00\\1\x01", "\x00" + "\x00".join(cells[start:][:_BLOCK])
         )
-        found, shapes = pd.factorize(np.array(text.translate(_ONES).split("\x00")[1:], object))
+        found, shapes = pd.factorize(np.array(text.translate(ONES).split("\x00")[1:], object))
         codes[start:][:_BLOCK] = np.array([known.setdefault(s, len(known)) for s in shapes])[found]
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes)))[:-1]
 
@@ -78,7 +78,11 @@ def decimal_mark(cells: "pd.Series[str]", delimiter: str | None) -> str:
     found = [
         (len(rows), cells.index[rows[0]], parts["digits"])
         for rows in _by_shape(cells)
-        if (parts := _parts(cells.iloc[rows[0]])) and look(parts[0]) != "text"
+        if (parts := _parts(cells.iloc[rows[0]]))
+        and look(parts[0]) != "text"
+        and not (
+            len(rows) < len(cells) / 2 and re.fullmatch(r"-?99+\.9+", parts[0]) and delimiter != ","
+        )
     ]
     marked = {mark: [one for one in found if mark in one[2]] for mark in ",."}
     proofs = {mark: [one for one in found if _proves(one[2]) == mark] for mark in ",."}
@@ -123,7 +127,7 @@ def read_numbers(
     if codes:
         column = column.mask(column.isin(codes), "")
     cells, values = column.to_numpy(), np.full(len(column), np.nan)
-    groups, notices = [], {}
+    groups, notices = [], dict[str, str | None]()
     for rows in _by_shape(column):
         first = cells[rows[0]]
         if is_missing(first):
@@ -151,7 +155,7 @@ def read_numbers(
             units.setdefault(unit, []).append(rows)
         if end or parts["close"] or parts["note"]:
             what = "multiples" if end else "negative" if parts["close"] else "footnoted"
-            notices.setdefault(what, f"{parts[0]!r} read as {values[rows[0]]:.12g}")  # type: ignore[arg-type]
+            notices.setdefault(what, f"{parts[0]!r} read as {values[rows[0]]:.12g}")
     sizes = Counter({unit: sum(map(len, some)) for unit, some in units.items()}).most_common()
     for unit, _ in sizes[1:]:
         raise _no_number(column, units[unit][0][0], name, " in the unit of the others")

@@ -63,15 +63,8 @@ def _split_zones(cells: Any) -> tuple[Any, Any]:
         if len(cell) != length or not zone or not cell.endswith(zone):
             zone, length = formats.without_zone(cell)[1], len(cell)
         local[k], zones[k] = cell[: length - len(zone)], known.setdefault(zone, len(known))
-    minutes = np.array([_minutes(zone) for zone in known], "m8[m]")
+    minutes = np.array([formats.minutes_east(zone) for zone in known], "m8[m]")
     return local, minutes[zones] if len(set(minutes)) > 1 else None
-
-
-def _minutes(zone: str) -> int:
-    """A zone's name tells only whether it is summer time, which is enough to order the rows."""
-    if found := re.search(r"([-+])(\d\d?):?(\d\d)?", zone):
-        return int(found[1] + "1") * (60 * int(found[2]) + int(found[3] or 0))
-    return 60 if re.search(r"DT$|[CEW]EST|BST|MESZ", zone) else 0
 
 
 def _with_periods(cells: Any) -> Any:
@@ -98,8 +91,8 @@ def _readings(cells: Any, order: str | None) -> list[pd.DatetimeIndex]:
         failures = [np.count_nonzero(_parse(some, one).isna()) for one in orders]
         orders = [one for one, n in zip(orders, failures, strict=True) if n == min(failures)]
     found = [_parse(cells, one) for one in orders]
-    fewest = min(reading.isna().sum() for reading in found)
-    found = [reading for reading in found if reading.isna().sum() == fewest]
+    fewest = min(np.count_nonzero(reading.isna()) for reading in found)
+    found = [reading for reading in found if np.count_nonzero(reading.isna()) == fewest]
     if fewest or re.match(r"\d+\.", open_to[0]) or found[0].equals(found[-1]):
         found = found[:1]
     for test in (_direction, _is_monthly):

@@ -16,8 +16,8 @@ ZONE = re.compile(
 )
 _PERIODS = {"q": 3, "qtr": 3, "quarter": 3, "quartal": 3, "t": 3, "h": 6, "s": 6}
 _FILLERS = re.compile(rf"\b(?:{WEEKDAY}|of|de|at)\b\.?,? *|(?<=\d)(?:st|nd|rd|th)\b|^FY ?", re.I)
-_NAMED = re.compile(
-    r"(?<![^\W\d])(q|qtr|quarter|quartal|[thsmw]|wk|kw|week)[ .]?(\d\d?)(?![\d:])", re.I
+_NAMED = re.compile(  # but 2020 m3 is a volume
+    r"(?<![^\W\d])((?i:q|qtr|quarter|quartal|wk|kw|week)|[THSMW]|(?<! )[hmw])[ .]?(\d\d?)(?![\d:])"
 )
 # The fields of a date, as Y (a year), M (a month's name), W (a week) and n (one or two digits).
 _DIRECTIVES = {
@@ -97,3 +97,10 @@ def _guess(cell: str) -> str | None:
         warnings.simplefilter("ignore")
         found = guess_datetime_format(re.sub(r"M\d\d", "Jan", cell))
     return found and found.replace("%b", "M%m")
+
+
+def minutes_east(zone: str) -> int:
+    """A zone's name tells only whether it is summer time, which is enough to order the rows."""
+    if found := re.search(r"([-+])(\d\d?):?(\d\d)?", zone):
+        return int(found[1] + "1") * (60 * int(found[2]) + int(found[3] or 0))
+    return 60 if re.search(r"DT$|[CEW]EST|BST|MESZ", zone) else 0

@@ -11,10 +11,13 @@ def kind(cell: str) -> str:
     return "text" if (found := look(cell)) == "amount" else found
 
 
-@functools.lru_cache(maxsize=4096)
 def look(cell: str) -> str:
     """As `kind`, but a number with a currency, a unit or a footnote is an amount."""
-    if is_missing(cell):
-        return "missing"
+    # Only a date's first digits matter here, so that most cells share one answer.
+    return "missing" if is_missing(cell) else _look(cell[:2] + cell[2:].translate(amounts.ONES))
+
+
+@functools.lru_cache(maxsize=4096)
+def _look(cell: str) -> str:
     found = amounts.look(cell)
     return "date" if found != "number" and formats.is_date(cell) else found

@@ -97,7 +97,7 @@ def from_parts(parts: dict[str, Any]) -> pd.DatetimeIndex:
     days = months + np.asarray(parts.get("day", parts.get("doy", 1)) - 1).astype("m8[D]")
     unit = "M8[M]" if "month" in parts else "M8[Y]"
     valid = (month >= 0) & (month < 12) & (days.astype(unit) == months.astype(unit))
-    return pd.DatetimeIndex(days + time_of_day(parts)).where(valid)
+    return pd.DatetimeIndex(np.where(valid, days + time_of_day(parts), np.datetime64("NaT", "us")))
 
 
 def time_of_day(parts: dict[str, Any]) -> Any:

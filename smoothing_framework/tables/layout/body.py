@@ -13,8 +13,9 @@ from smoothing_framework.support.spelling import plain, unknown_name
 from smoothing_framework.tables.cells.days import is_calendar
 from smoothing_framework.tables.cells.kinds import look
 from smoothing_framework.tables.cells.words import SPREADSHEET_ERRORS
-from smoothing_framework.tables.grid import File
+from smoothing_framework.tables.grid import File, Grid
 from smoothing_framework.tables.layout.names import is_measure, role
+from smoothing_framework.tables.text.splitting import TEXT
 
 _JUDGED = 300  # cells by which a column is classed
 _SPARSE = 0.02  # a column with a smaller share of its cells filled is empty
@@ -80,7 +81,7 @@ class Body:
 
     def text(self, columns: Iterable[int]) -> pd.DataFrame:
         """These columns, whole."""
-        return self.file.read_columns(self.rows, dict.fromkeys(columns, object))
+        return self.file.read_columns(self.rows, dict.fromkeys(columns, TEXT))
 
     def only(self, keep: Any) -> "Body":
         """The rows that this mask keeps. Columns that are not empty in them keep their kinds."""
@@ -104,7 +105,13 @@ class Body:
 
     def top(self) -> pd.DataFrame:
         """The first rows that are not empty, by which the order of a column is judged."""
-        return self.sample[(self.sample != "").any(axis=1)][:_TOP]
+        first = self.sample[:_TOP]
+        first = first[first.index == self.rows[: len(first)]]
+        return first[(first != "").any(axis=1)]
+
+    def closed(self) -> "Body":
+        """Without the file's content, which may be large; the sample stays."""
+        return attrs.evolve(self, file=File(Grid(self.sample, None, []), self.rows[:0], []))
 
 
 def _kind(column: "pd.Series[str]", name: str) -> str:

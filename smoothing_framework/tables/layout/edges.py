@@ -17,6 +17,7 @@ from smoothing_framework.tables.layout.names import is_total, role
 MARGIN = 300  # lines at each end in which titles and notes are looked for
 _TITLES = 20  # lines below a title that is a number, in which the header is looked for
 _NOTE = re.compile(r"[:©]|^(source|copyright|note|sum|end)|^\(.*\)$|^[-=_ ]{3,}$", re.IGNORECASE)
+_CAPTION = re.compile(r"\w:( |$)|©")
 
 
 class Pattern(NamedTuple):
@@ -24,11 +25,19 @@ class Pattern(NamedTuple):
 
     kinds: list[str]
     typed: list[int]
+    has_colons: bool
+    """Whether the data's own labels look like captions, such as "Source: ..."."""
 
     def looks(self, row: Sequence[str]) -> list[str]:
         """The kind of each typed cell. A unit is at home only in a column that has units."""
-        amount = {k: "number" if self.kinds[k] == "amount" else "text" for k in self.typed}
-        return [amount[k] if look(row[k]) == "amount" else look(row[k]) for k in self.typed]
+        return [
+            (
+                kind(row[k])
+                if self.kinds[k] != "amount"
+                else look(row[k]).replace("amount", "number")
+            )
+            for k in self.typed
+        ]
 
     def is_data(self, row: Sequence[str]) -> bool:
         """Whether a row is data, if perhaps mistyped."""
@@ -36,8 +45,11 @@ class Pattern(NamedTuple):
         mistyped = row[self.typed[0]][:1].isdigit() and "number" in found[1:]
         if "date" in self.kinds:
             return look(row[self.kinds.index("date")]) == "date" or mistyped
-        stray = any(kind(cell) == "text" for cell in row[: self.typed[0]]) and "number" not in found
-        return not stray and (found[0] == "number" or "text" not in found or mistyped)
+        if not self.has_colons and _CAPTION.search(row[0]):
+            return False
+        if not any(row[k] for k in self.typed):  # a title, if it has words
+            return not any(kind(cell) == "text" for cell in row[: self.typed[0]])
+        return found[0] == "number" or "text" not in found or mistyped
 
     def is_broken_data(self, row: Sequence[str]) -> bool:
         """Whether it has the values of a row, and a first cell that is no plain label."""
@@ -50,7 +62,8 @@ class Pattern(NamedTuple):
 
 def pattern_of(filled: pd.DataFrame) -> Pattern:
     """From rows spread over the file."""
-    looks = np.vectorize(look, otypes=[object])(filled.iloc[:: len(filled) // MARGIN + 1])
+    some = filled.iloc[:: len(filled) // MARGIN + 1]
+    looks = np.vectorize(look, otypes=[object])(some)
     valued = ((looks != "text") & (looks != "missing")).any(axis=1)
     plain = ((looks == "number") | (looks == "date")).any(axis=1)
     kinds = []
@@ -62,21 +75,22 @@ def pattern_of(filled: pd.DataFrame) -> Pattern:
         kinds.append("text" if sparse else commonest)
     if set(kinds) == {"text"}:
         raise InputError("The file holds no numbers.")
-    return Pattern(kinds, [k for k, one in enumerate(kinds) if one != "text"])
+    colons = 2 * sum(bool(_CAPTION.search(cell)) for cell in some[0][valued]) > valued.sum()
+    return Pattern(kinds, [k for k, one in enumerate(kinds) if one != "text"], bool(colons))
 
 
 def first_row(head: list[Row], pattern: Pattern) -> int:
     """The position of the first row of data among the file's first rows."""
     rows, width = [row.cells for row in head], len(pattern.typed)
-    is_data = [pattern.is_data(row) for row in rows]
-    for k in range(1, len(rows)):
-        is_data[k] &= is_data[k - 1] or not is_units(rows[k])
-    if not any(is_data):
+    data = (k for k, row in enumerate(rows) if pattern.is_data(row) and not (k and is_units(row)))
+    if (start := next(data, None)) is None:
         raise InputError(f"No row of data is among the first {MARGIN} lines. Set --header LINE.")
-    start = is_data.index(True)
+    named = [k for k in range(start) if set(pattern.looks(rows[k])) == {"text"}]
     for k in range(start, min(start + _TITLES, len(rows) - 1)):
         found = set(pattern.looks(rows[k]))
-        if _heads_wide_table(rows, k) or (found == {"text"} and width > 1):
+        if _heads_wide_table(rows, k) or (
+            found == {"text"} and width > 1 and start - 1 not in named
+        ):
             return k + 1
         if found <= {"number", "date"} and head[k + 1].line == head[k].line + 1:
             break
@@ -87,6 +101,19 @@ def first_row(head: list[Row], pattern: Pattern) -> int:
     numbered = role(head[start].label) and not any(role(row.label) for row in head[start + 1 :])
     if width > 1 and (unnamed or numbered):
         return start + 1
+    # Under a header, a label with no values is a missing value; but not pandas' name of the index.
+    empty = (
+        all(not row[k] for row in rows[named[-1] + 1 : start] for k in pattern.typed)
+        if named
+        else False
+    )
+    if empty and pattern.typed[0] > 0 and "date" not in pattern.kinds:
+        labels = [
+            k
+            for k in range(named[-1] + 1, start)
+            if not role(head[k].label) and not is_units(rows[k])
+        ]
+        start = min(labels, default=start)
     while start and pattern.is_broken_data(above := rows[start - 1]) and not times_across(above):
         if start == 1 and not (width == 1 and re.search(r"\d[.,]\d", head[0].label)):
             break
@@ -107,8 +134,10 @@ def totals(rows: list[Row], pattern: Pattern) -> set[int]:
     """The lines that sum up the rest: by their label, or as the one label that counts nothing."""
     labels = Counter(row.label for row in rows)
     found = {row.line for row in rows if is_total(row.label) and labels[row.label] == 1}
+    if "date" in pattern.kinds:
+        return {row.line for row in rows if row.line in found and not pattern.is_data(row.cells)}
     data = [row for row in rows if pattern.is_data(row.cells) and row.line not in found]
-    if len(data) > 2 and pattern.typed[0] > 0 and "date" not in pattern.kinds:
+    if len(data) > 2 and pattern.typed[0] > 0:
         counting = [_counts(row.cells[0]) for row in data]
         if all(counting[:-1]) and not counting[-1] and data[-1].cells[0]:
             found.add(data[-1].line)

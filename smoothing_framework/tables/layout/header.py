@@ -9,8 +9,9 @@ import numpy as np
 from smoothing_framework.errors import InputError
 from smoothing_framework.tables.cells.kinds import kind, look
 from smoothing_framework.tables.cells.words import month
-from smoothing_framework.tables.grid import SPACES, File, Grid, split
+from smoothing_framework.tables.grid import SPACES, File, Grid
 from smoothing_framework.tables.layout.names import role
+from smoothing_framework.tables.text.splitting import split
 
 _YEAR = re.compile(r"(?:[XY]|YR)?((?:1[5-9]|2[01])\d\d)(?:\.0| ?\[YR\d+\]| ?\(?[a-z*]\)?)?")
 

@@ -12,6 +12,7 @@ from smoothing_framework.tables.grid import File
 from smoothing_framework.tables.layout import edges
 from smoothing_framework.tables.layout.body import Body, listed
 from smoothing_framework.tables.layout.header import Row, read_header
+from smoothing_framework.tables.text.lines import Lines
 
 
 def find_body(
@@ -44,11 +45,11 @@ def find_body(
 
     top = found.lines[-1] + 1 if found.lines else first
     sample = cells.loc[top:last]
-    repeats = _repeats(sample, [row for row in above if row.line in found.lines])
+    repeats = _repeats(file, sample, [row for row in above if row.line in found.lines], last)
     aside = [*repeats, *written[(written >= top) & (written < first)]]
     rows = file.rows[np.searchsorted(file.rows, top) : np.searchsorted(file.rows, last, "right")]
     if aside:
-        rows, sample = rows[~np.isin(rows, aside)], sample.drop(aside)
+        rows, sample = rows[~np.isin(rows, aside)], sample.drop(aside, errors="ignore")
     names = found.names if found.lines else [""] * _usual_width(file, sample, pattern)
     _check_width(sample, len(names), bool(found.lines))
 
@@ -89,16 +90,20 @@ def _header_line(header: str, filled: pd.DataFrame) -> int:
     return int(header)
 
 
-def _repeats(sample: pd.DataFrame, header: list[Row]) -> list[int]:
+def _repeats(file: File, sample: pd.DataFrame, header: list[Row], last: int) -> list[int]:
     """Where files were joined, or pages. In a lone column, the word may be a value."""
-    rows = [row.cells for row in header if len(row.cells) > 1]
-    return sorted({line for row in rows for line in sample[(sample == row).all(axis=1)].index})
+    found = set()
+    for line, cells in (row for row in header if len(row.cells) > 1):
+        found.update(sample.index.to_numpy()[(sample.to_numpy() == cells).all(axis=1)].tolist())
+        if file.is_sampled and isinstance(file.grid.lines, Lines):
+            found.update(k for k in file.grid.lines.copies(line) if sample.index[0] <= k <= last)
+    return sorted(found)
 
 
 def _usual_width(file: File, sample: pd.DataFrame, pattern: edges.Pattern) -> int:
     """Of a table with no header."""
     used = (sample != "").to_numpy()
-    lines = sample.index[used.any(axis=1)].to_numpy()
+    lines = sample.index.to_numpy()[used.any(axis=1)]
     common = np.flatnonzero(2 * used.sum(axis=0) >= len(lines))
     width = int(max([*pattern.typed, *common])) + 1
     if file.widths is None or file.separator != ",":

@@ -30,8 +30,8 @@ def close_gaps(
     values: Any, index: "pd.Index[Any]", gaps: str | None, written: Callable[[Any], Any]
 ) -> tuple[Any, "pd.Index[Any]", Any, str | None]:
     """The values and times, filled if `gaps` asks; where the given rows now are; and a notice."""
-    rows = np.arange(len(index))
-    if len(index) < 3 or gaps == "ignore":
+    rows: Any = range(len(index))
+    if len(index) < 3 or gaps == "ignore" or not np.ptp(np.diff(index.to_numpy()).view(np.int64)):
         return values, index, rows, None
     calendar = _calendar(index.to_numpy())
     if calendar is None:

@@ -42,6 +42,9 @@ def read_times(body: Body, parts: dict[str, int], cells: pd.DataFrame, order: st
     offsets = None
     if kind == "year":
         local = stamps.from_parts(fields | {"year": _floats(cells[key], body.name(key))})
+    elif cells[key].dtype.kind == "M":  # converted as it was fetched, with its offsets beside it
+        local, minutes = pd.DatetimeIndex(cells[key], copy=False), cells[~key].to_numpy()
+        offsets = minutes.astype("m8[m]") if np.ptp(minutes) else None
     elif kind == "date":
         local, offsets = read_dates(cells[key], order)
     else:
@@ -111,8 +114,8 @@ def _seconds(clocks: Any, lines: Any) -> Any:
 
 
 def _checked(times: pd.DatetimeIndex, cells: pd.DataFrame) -> pd.DatetimeIndex:
-    for line, *row in cells[times.isna()][:1].itertuples():
-        text = " ".join(cell if isinstance(cell, str) else f"{cell:.15g}" for cell in row)
+    for line, *row in cells[times.isna()][:1].itertuples() if times.hasnans else ():
+        text = " ".join(f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in row)
         raise InputError(f"Line {line}: {text[:40]!r} is not a date like the others. {_MEND}")
     return times
 
@@ -147,7 +150,8 @@ def _from_numbers(column: "pd.Series[Any]", name: str, values: Any, header: str)
 
 def _whole_if_possible(values: Any, name: str) -> "pd.Index[Any]":
     whole = (values % 1 == 0).all() and abs(values).max() < 2.0**63
-    return pd.Index(np.asarray(values, np.int64 if whole else float), name=name)
+    index: pd.Index[Any] = pd.Index(values.astype(np.int64) if whole else values, name=name)
+    return index
 
 
 def _across_zones(local: pd.DatetimeIndex, offsets: Any) -> Times:
@@ -193,5 +197,7 @@ def label_ranks(column: "pd.Series[str]") -> Any:
 def _check_present(body: Body, k: int, column: "pd.Series[Any]") -> None:
     """In a large file, a mark that the sample lacks is reported later, as no date."""
     marks = [cell for cell in {"", *body.sample[k][:2000]} if is_missing(cell)]
-    for line in column.index[column.isna() if column.dtype.kind == "f" else column.isin(marks)][:1]:
+    for line in column.index[column.isna() if column.dtype.kind in "fM" else column.isin(marks)][
+        :1
+    ]:
         raise InputError(f"Line {line} has no {time_name(body, k)}. {_MEND}")

@@ -4,6 +4,7 @@ import contextlib
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from smoothing_framework.errors import InputError
 from smoothing_framework.tables.cells import stamps
@@ -21,11 +22,11 @@ def show(time: object) -> str:
     return str(time).removesuffix(" 00:00:00")
 
 
-def in_order(body: Body, key: int, times: Times, lines: Any, named: bool) -> tuple[Any, list[str]]:
-    """The positions of the rows, oldest first. `named` is whether the user chose the column."""
+def check_order(body: Body, key: int, times: Times, lines: Any, named: bool) -> list[str]:
+    """A notice if rows must be moved. `named` is whether the user chose the column."""
     index = times.axis
     if index.is_monotonic_increasing:
-        return slice(None), []
+        return []
     if not named and not times.is_calendar and not _may_sort(index.to_numpy(), body.role(key)):
         row = np.flatnonzero(np.diff(index) < 0)[0] + 1
         raise InputError(
@@ -35,7 +36,7 @@ def in_order(body: Body, key: int, times: Times, lines: Any, named: bool) -> tup
     if not named and body.kinds[key] == "date":
         _check_rivals(body, key)
     how = "newest first" if index.is_monotonic_decreasing else "out of order"
-    return index.argsort(), [f"{how}, so put in time order"]
+    return [f"{how}, so put in time order"]
 
 
 def _may_sort(values: Any, role: str | None) -> bool:
@@ -58,7 +59,9 @@ def check_forward(body: Body, others: list[int]) -> None:
     top = body.top()
     for k in others:
         name, ranks = body.names[k], None
-        if body.kinds[k] == "text" and (k == 0 or names.mentions_time(name)):
+        if body.kinds[k] == "text" and (
+            k == others[0] or len(top) > 3 or names.mentions_time(name)
+        ):
             ranks = label_ranks(top[k])
         elif body.kinds[k] == "number" and not names.is_measure(name):
             values = floats(top[k])
@@ -94,3 +97,11 @@ def _runs_backward(steps: Any) -> bool:
     """Months that run backward rise once a year, and those that run forward fall as often."""
     moves = steps[steps != 0]
     return len(moves) > 0 and bool((moves < 0).mean() >= _MOSTLY or (moves == -1).mean() > 0.5)
+
+
+def sorting(index: "pd.Index[Any]") -> Any:
+    """The positions of the rows, oldest first."""
+    if index.is_monotonic_increasing or index.is_monotonic_decreasing:
+        return slice(None, None, 1 if index.is_monotonic_increasing else -1)
+    times = index.to_numpy()
+    return (times.view(np.int64) if times.dtype.kind == "M" else times).argsort()

@@ -1,0 +1,1 @@
+"""From a text's bytes to its lines and cells."""
