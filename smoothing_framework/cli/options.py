@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from smoothing_framework.cli import output
+from smoothing_framework.cli.config import as_options
 from smoothing_framework.cli.settings import find_class, read_settings, source_file
 from smoothing_framework.cli.workers import process_pool
 from smoothing_framework.engine import registry
@@ -108,6 +109,7 @@ class Invocation:
         destinations = {f"--{name}": flags.get(name) for name in ("out", "plot", "resume", "save")}
         output.check_destinations(destinations, filter(None, inputs))
         self.model_class = find_class("model", flags["model"])
+        self.settings["model"] = as_options(self.settings["model"], self.model_class)
 
     def read(self) -> list[Any]:
         """A Series, or a DataFrame for a vector, from each file."""
@@ -141,7 +143,11 @@ class Invocation:
         """The filter or smoother of this name, with its settings."""
         if name is None and self.settings[kind]:
             raise InputError(f"Settings for the {kind} need --{kind} to name it.")
-        return None if name is None else registry.build(find_class(kind, name), self.settings[kind])
+        return None if name is None else self.build(kind, find_class(kind, name))
+
+    def build(self, kind: str, component: Any) -> Any:
+        """An instance of this class, with the settings of its kind."""
+        return registry.build(component, as_options(self.settings[kind], component))
 
     @contextlib.contextmanager
     def executor(self) -> Iterator[Any]:

@@ -7,6 +7,7 @@ import click
 import numpy as np
 
 from smoothing_framework.cli import output
+from smoothing_framework.cli.config import as_options
 from smoothing_framework.cli.options import setting_flags, with_starting_values
 from smoothing_framework.cli.settings import find_class, read_settings
 from smoothing_framework.engine import registry
@@ -98,6 +99,7 @@ def _check(name: str, model: str | None, settings: dict[str, dict[str, Any]]) ->
 
 
 def _instance(cls: Any, given: dict[str, Any]) -> Any:
+    given = as_options(given, cls)
     try:
         if issubclass(cls, StateSpaceModel):
             return with_starting_values(cls, given, np.array([1.0, 0.0, 2.0, 1.0, 3.0]))

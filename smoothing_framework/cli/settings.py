@@ -1,17 +1,16 @@
 """From `--model`, `--set` and `--config` to components."""
 
 import importlib.util
-import json
 import sys
-import tomllib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from smoothing_framework.cli.config import parse_value, read_config
 from smoothing_framework.engine import registry
 from smoothing_framework.errors import InputError
 from smoothing_framework.interfaces import KINDS
-from smoothing_framework.support.spelling import unknown_name
+from smoothing_framework.support.spelling import plain, unknown_name
 
 
 def read_settings(
@@ -26,37 +25,15 @@ def read_settings(
             raise InputError(
                 f"--set takes KEY=VALUE, as in phi=0.9, once for each key; got {pair!r}."
             )
-        given[key] = _value(text)
-    for key, value in [*_from_file(config), *given.items()]:
-        kind, _, name = key.rpartition(".")
-        if kind and kind not in options:
-            raise InputError(unknown_name("prefix", kind, kinds))
-        options[kind or kinds[0]][name] = value
+        given[key] = parse_value(text)
+    for key, value in [*(() if config is None else read_config(config)), *given.items()]:
+        prefix, _, name = key.rpartition(".")
+        kind = plain(prefix).lower() or kinds[0]
+        if kind not in options:
+            raise InputError(unknown_name("prefix", prefix, kinds))
+        options[kind].pop(name, None)  # so that the key's type, which tells its source, is the last
+        options[kind][type(key)(name)] = value
     return options
-
-
-def _from_file(path: str | None) -> list[tuple[str, Any]]:
-    try:
-        content = {} if path is None else tomllib.loads(Path(path).read_text("utf-8-sig"))
-    except ValueError as fault:
-        raise InputError(f"{path} is not valid TOML: {fault}.") from None
-    tables = {
-        key: value if isinstance(value, dict) else {None: value} for key, value in content.items()
-    }
-    return [
-        (key if name is None else f"{key}.{name}", v)
-        for key, table in tables.items()
-        for name, v in table.items()
-    ]
-
-
-def _value(text: str) -> Any:
-    for parse in (json.loads, float, lambda text: tomllib.loads(f"v={text}")["v"]):
-        try:
-            return parse(text)
-        except ValueError:
-            continue
-    return text
 
 
 def source_file(name: str) -> str | None:

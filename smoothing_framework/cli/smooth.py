@@ -12,7 +12,6 @@ from smoothing_framework.accuracy.smooth import smooth as smooth_series
 from smoothing_framework.accuracy.tolerance import plan_for_tolerance, smooth_to_tolerance
 from smoothing_framework.cli import output
 from smoothing_framework.cli.options import Invocation, file_flags, model_flags, run_flags
-from smoothing_framework.engine import registry
 from smoothing_framework.engine.results import SmoothingResult
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import InputError
@@ -92,7 +91,7 @@ def _method(call: Invocation) -> dict[str, Any]:
     for kind in _KINDS:
         if options[kind] is None and call.settings[kind]:
             usual = getattr(Settings(**options), f"chosen_{kind}")
-            options[kind] = registry.build(type(usual), call.settings[kind])
+            options[kind] = call.build(kind, type(usual))
     return options
 
 

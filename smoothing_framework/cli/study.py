@@ -8,6 +8,7 @@ import click
 from smoothing_framework import plots
 from smoothing_framework.accuracy.study import run_study
 from smoothing_framework.cli import output
+from smoothing_framework.cli.config import as_options
 from smoothing_framework.cli.options import Invocation, file_flags, model_flags, run_flags
 from smoothing_framework.cli.settings import find_class
 from smoothing_framework.engine import registry
@@ -60,8 +61,9 @@ def study(**flags: Any) -> None:
         --horizons 50,100,199 --particles 300,1000 --resume study.json --plot law.png
     """
     call = Invocation(flags)
-    model, (series,), given = call.model(), call.read(), call.settings["smoother"]
+    model, (series,) = call.model(), call.read()
     classes = {name: find_class("smoother", name) for name in flags["smoother"]}
+    given = as_options(call.settings["smoother"], *classes.values())
     check_option_names(
         "smoother", given, [key for cls in classes.values() for key in registry.options_of(cls)]
     )

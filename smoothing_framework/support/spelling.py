@@ -18,7 +18,7 @@ def unknown_name(what: str, name: object, valid: Iterable[str]) -> str:
     if not choices:
         return f"Unknown {what} {name!r}: there are none."
     lowered = {choice.lower(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(name).lower(), lowered, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(plain(str(name)).lower(), lowered, n=1, cutoff=0.5)
     hint = f" Did you mean {lowered[nearest[0]]!r}?" if nearest else ""
     return f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(choices)}."
 

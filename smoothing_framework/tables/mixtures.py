@@ -10,7 +10,7 @@ from smoothing_framework.errors import InputError
 from smoothing_framework.tables.cells import formats
 from smoothing_framework.tables.cells.words import WEEKDAY
 from smoothing_framework.tables.layout import names
-from smoothing_framework.tables.layout.body import Body
+from smoothing_framework.tables.layout.body import Body, folded
 from smoothing_framework.tables.selection import several_series
 from smoothing_framework.tables.time.order import show
 
@@ -47,9 +47,13 @@ def check_one_series(body: Body, labels: Any, index: Any, values: Any) -> None:
     """Refuse rows that a label parts into series. All are in time order; `index` may be None."""
     for k in labels:
         codes, distinct = pd.factorize(labels[k].to_numpy())
-        if not 1 < len(distinct) < min(len(codes), _MOST_SERIES):
+        if len(distinct) >= min(len(codes), _MOST_SERIES):
             continue
-        if any(_CYCLES.fullmatch(cell) or formats.period(cell, "M") for cell in distinct):
+        spellings, distinct = pd.factorize(np.array(list(map(folded, distinct)), object))
+        if len(distinct) == 1:
+            continue
+        codes = spellings[codes]
+        if any(_CYCLES.fullmatch(cell) or formats.period(cell.title(), "M") for cell in distinct):
             continue
         if names.names_series(name := body.name(k)) or _separate(codes, index, values[:, 0]):
             why = f"Column {name!r} seems to part the rows into several series."

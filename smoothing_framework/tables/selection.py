@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -39,32 +40,36 @@ def narrowed(body: Body, where: Sequence[str]) -> tuple[Body, list[int], list[in
         labels = [folded(label) for label in body.aliases[0]]
         if folded(name) in labels and body.kinds[0] == "date":
             row = [some[labels.index(folded(name))] if some else "" for some in body.aliases]
-            fits = _matches(pd.Series(row[1:], dtype=object), name, values)
+            fits, _ = _matches(pd.Series(row[1:], dtype=object), name, values)
             kept = [int(k) + 1 for k in np.flatnonzero(fits) if kept is None or k + 1 in kept]
             continue
         named.append(k := body.find(name))
         if "*" not in values:
-            keep = _matches(body.text([k])[k], body.name(k), values)
+            keep, doubts = _matches(body.text([k])[k], body.name(k), values)
             notice = f"{len(keep) - keep.sum()} row(s) with another {body.name(k)} left out"
-            body = attrs.evolve(body.only(keep), notices=[*body.notices, notice])
+            body = attrs.evolve(body.only(keep), notices=[*body.notices, notice, *doubts])
     return body, named, kept
 
 
-def _matches(column: "pd.Series[str]", name: str, values: list[str]) -> np.ndarray:
-    distinct, wanted = column.unique(), []
+def _matches(column: "pd.Series[str]", name: str, values: list[str]) -> tuple[Any, list[str]]:
+    """Which cells have one of the values; and a notice if others nearly do."""
+    distinct, wanted, alike = column.unique(), [], []
     for value in values:
-        found = (
-            [cell for cell in distinct if cell == value]
-            or [cell for cell in distinct if folded(cell) == folded(value)]
-            or [cell for cell in distinct if re.fullmatch(rf"0*{re.escape(value)}(\.0*)?", cell)]
-        )
-        if not found:
+        number = re.compile(rf"0*{re.escape(value)}(\.0*)?")
+        near = [
+            cell for cell in distinct if folded(cell) == folded(value) or number.fullmatch(cell)
+        ]
+        if not near:
             message = unknown_name(f"{name} for --where", value, distinct[:5000])
             raise InputError(
                 message.partition(" Choose from")[0] + f" Choose from: {listed(distinct)}."
             )
-        wanted += found
-    return column.isin(wanted).to_numpy()
+        wanted += [value] if value in near else near
+        alike += near
+    missed = [f"{name}={cell}" for cell in alike if cell not in wanted]
+    return column.isin(wanted).to_numpy(), [
+        f"if it is the same series, add --where {one!r}" for one in missed[:3]
+    ]
 
 
 def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:

@@ -74,7 +74,9 @@ def decode(data: bytes, encoding: str | None) -> str:
         ) from None
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text:
-        raise InputError("The file is not text. If it is, name its --encoding.")
+        if text.count("\x00") > len(text) / 10 or re.search("[\x01-\x08]", text):
+            raise InputError("The file is not text. If it is, name its --encoding.")
+        text = text.replace("\x00", "\ufffd")  # harmless in a note, and an error in a number
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,6 +1,7 @@
 """A table once it is found: its columns' names and kinds, and its rows."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -134,8 +135,8 @@ def _kind(column: "pd.Series[str]", name: str) -> str:
 
 
 def folded(name: str) -> str:
-    """The name without letter case or extra spaces."""
-    return " ".join(plain(name).split()).casefold()
+    """The name without what people vary in typing it: letter case, spaces, a final point."""
+    return " ".join(unicodedata.normalize("NFC", plain(name)).split()).casefold().removesuffix(".")
 
 
 def listed(items: Iterable[str], most: int = 30) -> str:

@@ -92,8 +92,11 @@ def times_across(row: Sequence[str]) -> dict[int, str]:
 
 
 def _check_lone_name(upper: Row, lower: Row) -> None:
-    words = look(upper.label) == "text" and " " not in upper.label + lower.label
-    if lower.line == upper.line + 1 and (words or upper.label == lower.label):
+    """A title is seldom one word, and a name seldom has decimals."""
+    word = look(upper.label) == "text" and " " not in upper.label
+    stray = upper.label == lower.label or re.search(r"\d[.,]\d", lower.label)
+    value = " " not in lower.label or re.search(r"\d$", lower.label)
+    if lower.line == upper.line + 1 and (stray or (word and value)):
         raise InputError(
             f"Line {lower.line}: {lower.label[:40]!r} may be the column's name, or a value that "
             f"is not a number. Set --header {lower.line}, or give it to --missing."
