@@ -13,6 +13,7 @@ nav:
   - streams.md
   - clusters.md
   - plugins.md
+  - files.md
   - command-line.md
   - results.md
   - paper.md

@@ -18,7 +18,7 @@ import pandas as pd
 from benchmarks import report
 
 MEGABYTES = 62
-REPEATS = 3
+REPEATS = 5
 _WORKER = """
 import json, time, warnings
 import pandas as pd

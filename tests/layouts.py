@@ -67,7 +67,8 @@ def draw(seed, n_rows=None):
         return f"({text[1:]})" if brackets and value < 0 else style.format(text)
 
     cells = [number(value) for value in values]
-    if grouped and not places:  # 1.234 alone cannot show what its point is
+    # 1.234 alone cannot show what its point is, nor "1,234" in a lone column.
+    if (grouped and not places) or (comma and places == 3 and not times):
         options["decimal"] = "comma" if comma else "point"
     mark = pick(*MARKS[not times :])
     for k in rng.choice(n, n // 4, replace=False) if chance(0.5) else ():

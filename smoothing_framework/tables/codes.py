@@ -12,22 +12,14 @@ from smoothing_framework.support.spelling import plain
 
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(1, 11) for part in range(6)]
 _CODES = [
-    *(sign * code for code in _NINES if code > 9.9 for sign in (1, -1)),
     *(
-        -9.9,
-        -888,
-        -8888,
-        -7777,
-        -6999,
-        -998,
-        -9998,
-        -32767,
-        -32768,
-        32767,
-        65535,
-        -2147483648,
-        2147483647,
+        sign * code
+        for code in (*_NINES, 777.7, 888.8, 7777, 8888, 88888, 9998)
+        if code >= 9.9
+        for sign in (1, -1)
+        if sign * code != 9.9
     ),
+    *(-777, -888, -998, -6999, -32767, -32768, 32767, 65535, -2147483648, 2147483647, -1, -9),
 ]
 _HUGE = 1e19  # netCDF and GRIB fill with 1e20, 1e30 or 9.97e36
 _FAINT = (-1, -9)  # codes where all else is positive, but likely enough as values
@@ -79,6 +71,8 @@ def _stands_out(code: float, count: int, rest: Array) -> bool:
     if abs(code) >= _HUGE:
         return bool(abs(rest).max() < abs(code) / 1e6)
     gap, strong = abs(rest - code).min(), code <= -99 or code > 99
+    if code in _FAINT:
+        return bool(len(rest) > 2 and rest.min() > max(10, 10 * np.ptp(rest)))
     if code <= -9.99 and rest.min() >= 0 and (strong or count > 1 or gap > np.ptp(rest)):
         return True
     return bool(gap > max((0.5 if strong else 3) * np.ptp(rest) / min(count, 2), 0.3 * abs(code)))

@@ -16,7 +16,7 @@ from smoothing_framework.errors import InputError
 from smoothing_framework.tables import source, workbook
 from smoothing_framework.tables.cells.words import SPREADSHEET_ERRORS
 from smoothing_framework.tables.source import MAX_CELLS, MAX_COLUMNS, MAX_LINES, check_size
-from smoothing_framework.tables.text import splitting
+from smoothing_framework.tables.text import quotes, splitting
 from smoothing_framework.tables.text.delimiters import find_delimiter
 from smoothing_framework.tables.text.lines import SPACES, Lines
 from smoothing_framework.tables.text.splitting import NO_DELIMITER, TEXT, Reader
@@ -101,22 +101,22 @@ def open_file(
     delimiter = delimiter or (hint and hint[1])
     delimiter = delimiter or find_delimiter(filled[:: len(filled) // 60 + 1], decimal_comma)
     widths, wanted, unclosed = lines.survey(delimiter)
-    wanted[spread] = True
-    # A cell may run over several lines, and then no line can be read without those above it.
-    running = any(not _COMMENT.match(lines[k]) for k in np.flatnonzero(unclosed))
+    odd = [int(k) + 1 for k in np.flatnonzero(unclosed) if not _COMMENT.match(lines[k])]
+    lines, emptied = quotes.joined(lines, odd, delimiter)
+    if emptied:
+        widths, wanted, _ = lines.survey(delimiter)
+    wanted[spread], wanted[np.array(emptied, int) - 1] = True, False
     check_size(len(lines), int(np.median(widths[spread])))
-    cells, comments = _cells(lines, np.flatnonzero(wanted | running) + 1, delimiter, bool(hint))
+    cells, comments = _cells(lines, np.flatnonzero(wanted) + 1, delimiter, bool(hint))
     check_size(len(lines), cells.shape[1])
     widths[comments - 1] = 0
-    rows = (
-        cells.index.to_numpy()
-        if running
-        else np.delete(np.arange(1, len(lines) + 1, dtype=np.int32), comments - 1)
+    rows = np.delete(
+        np.arange(1, len(lines) + 1, dtype=np.int32), np.append(comments, emptied).astype(int) - 1
     )
     # A lone column with quoted numbers comes from a comma-separated file.
     lone = "," if any(line.startswith('"') for line in filled[-200:]) else None
     grid = Grid(cells, lone if delimiter == NO_DELIMITER else delimiter, lines)
-    return File(grid, rows, comments.tolist(), None if running else widths, delimiter)
+    return File(grid, rows, comments.tolist(), widths, delimiter)
 
 
 def _spread(n_rows: int, lines: Lines) -> Any:
@@ -131,13 +131,11 @@ def _cells(lines: Lines, numbers: Any, delimiter: str, hinted: bool) -> tuple[pd
     texts = b"".join(lines.each_block(numbers, lambda _, text: text.data)).decode().split("\n")[:-1]
     aside = np.array([_COMMENT.match(text) is not None for text in texts])
     aside[0] |= hinted
-    texts = ["" if comment else text for text, comment in zip(texts, aside, strict=True)]
     try:
-        cells = splitting.split(texts, delimiter)
-    except ValueError as fault:
-        for number in (k for k, text in zip(numbers, texts, strict=True) if text.count('"') % 2):
-            raise InputError(f"Line {number} has a quote that is not closed.") from None
-        raise InputError(f"The table cannot be read: {fault}") from None
-    inner: Any = sum(cells[c].str.count("\n") for c in cells) if len(cells) < len(texts) else 0
-    cells.index = pd.Index(numbers[np.arange(len(cells)) + np.asarray(np.cumsum(inner) - inner)])
-    return splitting.tidy(cells).drop(numbers[aside], errors="ignore"), numbers[aside]
+        cells = splitting.split(
+            [t for t, out in zip(texts, aside, strict=True) if not out], delimiter
+        )
+        cells.index = pd.Index(numbers[~aside])
+    except ValueError:
+        raise InputError("The table cannot be read: a quote is not closed.") from None
+    return splitting.tidy(cells), numbers[aside]

@@ -18,12 +18,18 @@ _MOST_SERIES = 2000
 _CYCLES = re.compile(
     rf"{WEEKDAY}|spring|summer|autumn|fall|winter|[ap]m|day|night|morning|evening", re.I
 )
+_CYCLE_LENGTHS = (5, 6, 7, 12, 24)  # days, months or hours, under names that are not known here
 
 
 def label_columns(body: Body, others: list[int], dated: bool) -> list[int]:
     """Those of the columns that might say which series a row belongs to, or that it is a total."""
     text = [k for k in others if body.kinds[k] == "text"]
-    codes = [k for k in others if body.kinds[k] == "number" and names.names_series(body.names[k])]
+    codes = [
+        k
+        for k in others
+        if body.kinds[k] == "number"
+        and (names.names_series(body.names[k]) or _in_turn(pd.factorize(body.top()[k][:100])[0]))
+    ]
     repeated = [k for k in sorted(text + codes) if body.sample[k].duplicated().any()]
     return list(dict.fromkeys(repeated + (text[:1] if not dated or len(body.rows) < 100 else [])))
 
@@ -55,43 +61,56 @@ def check_one_series(body: Body, labels: Any, index: Any, values: Any) -> None:
         codes = spellings[codes]
         if any(_CYCLES.fullmatch(cell) or formats.period(cell.title(), "M") for cell in distinct):
             continue
-        if names.names_series(name := body.name(k)) or _separate(codes, index, values[:, 0]):
+        name, worded = body.name(k), body.kinds[k] == "text"
+        if names.names_series(name) or _separate(codes, index, values[:, 0], worded):
             why = f"Column {name!r} seems to part the rows into several series."
             error = several_series(name, labels[k], why)
             raise InputError(f"{error} If they are one, set --where '{name}=*'.")
 
 
-def _separate(codes: Any, index: Any, values: Any) -> bool:
+def _separate(codes: Any, index: Any, values: Any, worded: bool) -> bool:
     """Whether the groups take turns, keep clocks of their own, or follow on at other levels."""
-    n_groups, sizes = codes.max() + 1, np.bincount(codes)
-    changes = np.count_nonzero(np.diff(codes))
-    if sizes.min() < 2:
+    sizes, changes, in_turn = np.bincount(codes), np.count_nonzero(np.diff(codes)), _in_turn(codes)
+    levels = pd.Series(values).groupby(codes).agg(["min", "max", "count"]).sort_values("min")
+    low, high, counts = levels.to_numpy().T
+    if counts.min() < 2:
         return False
-    ranges = pd.Series(values).groupby(codes).agg(["min", "max"]).sort_values("min").to_numpy()
-    apart = (ranges[1:, 0] - ranges[:-1, 1] > 2 * np.ptp(ranges, axis=1).max()).any()
-    in_turn = (codes[n_groups:] == codes[:-n_groups]).all()
+    apart = bool((low[1:] - high[:-1] > 2 * (high - low).max()).any())
+    if not worded or (index is not None and len(sizes) in _CYCLE_LENGTHS):
+        return apart and in_turn
     if index is None:
-        blocks = changes == n_groups - 1
-        return bool(
-            (in_turn and (apart or sizes.min() > 2)) or (blocks and (apart or np.ptp(sizes) == 0))
+        blocks = changes == len(sizes) - 1
+        return (
+            bool(apart or np.ptp(sizes) == 0) if blocks else in_turn and (apart or sizes.min() > 2)
         )
     ticks = index.to_numpy().astype(np.int64 if index.dtype.kind == "M" else float)
     steps, own = np.diff(ticks), pd.Series(ticks).groupby(codes).diff().dropna()
-    uneven = np.ptp(steps) > 0.2 * np.median(steps) and changes > n_groups and sizes.min() > 2
+    uneven = np.ptp(steps) > 0.2 * np.median(steps) and changes > len(sizes) and sizes.min() > 2
     clocked = uneven and np.isclose(own, own.median(), rtol=0.1).mean() > 0.8
-    return bool(
-        clocked
-        or (apart and (in_turn or changes > len(codes) / 2 > 2))
-        or (in_turn and sizes.min() > 4)
-    )
+    mixed = apart and (in_turn or changes > len(codes) / 2 > 2)
+    return bool(clocked or mixed or (in_turn and sizes.min() > 4))
 
 
-def check_no_totals(labels: pd.DataFrame) -> None:
-    """With no times to show it, a subtotal would pass for a value."""
+def check_no_totals(labels: pd.DataFrame, values: Any) -> None:
+    """With no times to show it, a total would pass for a value."""
+    ways = "Remove such rows, choose some with --where, or set --index none to take every row."
     for k in labels:
         found = labels[k].isin(list(filter(names.is_total, labels[k].unique()[:_MOST_SERIES])))
         for line, cell in labels[k][found][:1].items() if not found.all() else ():
-            raise InputError(
-                f"Line {line}: {cell[:40]!r} sums up other rows. Remove such rows, choose some "
-                "with --where, or set --index none to take every row."
-            )
+            raise InputError(f"Line {line}: {cell[:40]!r} sums up other rows. {ways}")
+    above, last = values[:-1, 0], values[-1, 0]
+    # Small counts add up by chance.
+    if (
+        last >= 20
+        and (above > 0).sum() > 2
+        and not (above < 0).any()
+        and np.isclose(np.nansum(above), last, rtol=1e-9)
+    ):
+        raise InputError(
+            f"Line {labels.index[-1]}: {last:.12g} is the total of the rows above. {ways}"
+        )
+
+
+def _in_turn(codes: Any) -> bool:
+    n_groups = codes.max() + 1
+    return bool(1 < n_groups <= len(codes) / 2 and (codes[n_groups:] == codes[:-n_groups]).all())

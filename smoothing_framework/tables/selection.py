@@ -53,7 +53,7 @@ def narrowed(body: Body, where: Sequence[str]) -> tuple[Body, list[int], list[in
 
 def _matches(column: "pd.Series[str]", name: str, values: list[str]) -> tuple[Any, list[str]]:
     """Which cells have one of the values; and a notice if others nearly do."""
-    distinct, wanted, alike = column.unique(), [], []
+    distinct, wanted, alike = column.unique(), list[str](), list[str]()
     for value in values:
         number = re.compile(rf"0*{re.escape(value)}(\.0*)?")
         near = [
@@ -78,7 +78,7 @@ def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:
     if (
         not across
         or body.of_kind("date")
-        or any(k in across for name in wanted for k in body.matching(name))
+        or any(k >= min(across) for name in wanted for k in body.matching(name))
     ):
         return body
     labels = [k for k in range(min(across)) if body.kinds[k] != "empty"]
@@ -171,8 +171,8 @@ def only_column(
     found = [k for k in found if k not in labels] or found
     if not found:
         raise InputError(
-            "No column holds a series: there are only dates, row numbers or text. Name one with "
-            "--column."
+            "No column holds a series: there are only dates, row numbers, text or empty cells. "
+            "Name one with --column."
         )
     if len(found) > 1:
         raise InputError(

@@ -54,13 +54,12 @@ def read(name: str, options: ReadOptions) -> Reading:
         del cells[k], found
     if keys:
         times = read_times(body, timing.parts, cells, options.date_order)
-        cells = cells[labels]
         order = sorting(times.axis)
-        index = times.axis[order]
-        mixtures.check_distinct(body, cells.iloc[order], index)
+        index, cells = times.axis[order], cells[labels].iloc[order]
+        mixtures.check_distinct(body, cells, index)
         said = check_order(body, keys[0], times, lines, named=options.index is not None)
-        values, lines = values[order], lines[order]
-        mixtures.check_one_series(body, cells.iloc[order], index, values)
+        values, lines = values.T.take(order, 1).T if np.ndim(order) else values[order], cells.index
+        mixtures.check_one_series(body, cells, index, values)
         values, index, rows, gaps = close_gaps(values, index, options.gaps, times.written)
         index = times.written(index)
         notices = [*said, *filter(None, [gaps]), *notices]
@@ -127,6 +126,6 @@ def _check_undated(
     if options.gaps == "fill":
         raise InputError("--gaps fill needs a column of times. Name it with --index.")
     if options.index is None:  # with "none", the user has asked for the rows as they come
-        mixtures.check_no_totals(labels)
+        mixtures.check_no_totals(labels, values)
         mixtures.check_one_series(body, labels, None, values)
         check_forward(body, others)

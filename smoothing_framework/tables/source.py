@@ -3,10 +3,13 @@
 import codecs
 import gzip
 import io
+import re
 import sys
 import zipfile
 import zlib
 from typing import IO
+
+import numpy as np
 
 from smoothing_framework import datasets
 from smoothing_framework.errors import InputError, LimitError
@@ -20,6 +23,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_BLOCK = 250_000  # bytes that are checked at once
 
 
 def locate(source: str) -> str:
@@ -81,14 +85,18 @@ def decode(data: bytes, encoding: str | None) -> str:
 
 
 def as_utf8(data: bytes, encoding: str | None) -> bytes:
-    """The same text as `decode` gives, in UTF-8 and with one newline at its end."""
+    """The text that `decode` gives, in UTF-8 and with no empty line at its end.
+
+    Windows' line ends may stay, since it takes long to copy a large file.
+    """
     if encoding or b"\x00" in data or data.endswith(b"\x1a") or not _is_utf8(data):
         data = decode(data, encoding).encode(errors="replace")
     elif b"\xef" in data:
         data = data.replace(codecs.BOM_UTF8, b"")
-    for ending in (b"\r\n", b"\r\n", b"\r"):  # twice, for the \r\r\n of a Windows text mode
-        data = data.replace(ending, b"\n") if b"\r" in data else data
-    return data if data.endswith(b"\n") and data[-2:] != b"\n\n" else data.rstrip(b"\n") + b"\n"
+    if b"\r" in data and _has_lone_return(data):
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    ended = data.endswith(b"\n") and not data.endswith((b"\n\n", b"\n\r\n"))
+    return data if ended else data.rstrip(b"\r\n") + b"\n"
 
 
 def check_size(n_lines: int, n_columns: int) -> None:
@@ -132,10 +140,16 @@ def _too_large() -> LimitError:
 
 
 def _is_utf8(data: bytes) -> bool:
-    decoder, size = codecs.getincrementaldecoder("utf-8")(), 1_000_000
+    decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        for start in () if data.isascii() else range(0, len(data), size):
-            decoder.decode(data[start : start + size], start + size >= len(data))
+        for start in () if data.isascii() else range(0, len(data), _BLOCK):
+            decoder.decode(data[start : start + _BLOCK], start + _BLOCK >= len(data))
     except UnicodeError:
         return False
     return True
+
+
+def _has_lone_return(data: bytes) -> bool:
+    text = np.frombuffer(data, np.uint8)
+    blocks = (text[start : start + _BLOCK + 1] for start in range(0, len(text), _BLOCK))
+    return any(((block[:-1] == 13) & (block[1:] != 10)).any() for block in blocks)

@@ -80,6 +80,7 @@ def test_a_fault_between_the_sampled_lines_is_found(read_lines, row, message):
         ("# a note¶{}", "101 (comments)"),
         ("time,site,x¶{}", "101 (the header again)"),
         (" , ,¶{}", "1 empty row"),
+        ('2024-01-01T01:39:00+01:00,"A¶¶",0.5', "200 rows"),
         ("{}*", "'0.5*' read as 0.5"),
         ("2024-01-01T02:39:00+02:00,A,0.5", "(UTC)"),
     ],

@@ -16,11 +16,11 @@ import pandas as pd
 from smoothing_framework.errors import InputError
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.spelling import plain
-from smoothing_framework.tables.cells.words import SPREADSHEET_ERRORS, is_missing
+from smoothing_framework.tables.cells.words import SPREADSHEET_ERRORS, is_missing, month
 
 _AMOUNT = re.compile(
     r"(?P<lead>[-+(]?)(?:(?P<bound>[<>~≤≥]=? ?)|(?P<currency>[A-Z]{0,3}[$¢-¥\u20a0-\u20bf]"
-    r"|USD|EUR|GBP|CHF|JPY) ?(?P<sign>[-+(]?))?"
+    r"|USD|EUR|GBP|CHF|JPY|CAD|AUD|CNY|INR|Rs\.?) ?(?P<sign>[-+(]?))?"
     r"(?P<digits>(?:\d+(?:[.,' ]\d+)*(?:[.,](?![^eE]))?|[.,]\d+)(?:[eE][-+]?\d+)?)(?P<minus>-?)"
     r"(?P<unit> ?[^-+\d\s.,:;|/()\[\]*†'\"_][^\s,;|()\[\]*†]{0,9})??(?P<close>\)?)"
     r"(?P<note> ?(?:[*†]+|\([a-z]\)|\[\w{1,8}\])| [bepr]{1,2})?",
@@ -35,6 +35,7 @@ _VALID = {
 }
 _POWERS = {"k": 3, "K": 3, "M": 6, "B": 9, "bn": 9}
 ONES = str.maketrans("023456789", "1" * 9)
+LONGEST = 400  # characters; no float has more digits before its point
 _BLOCK = 100_000  # cells whose shapes are held at once
 
 
@@ -48,11 +49,14 @@ def _look(shape: str) -> str:
     found = _parts(shape)
     if not found or not any(valid.fullmatch(found["digits"]) for valid in _VALID.values()):
         return "text"
+    unit = (found["unit"] or "").strip()
+    if month(unit) or unit.lower() in ("st", "nd", "rd", "th", "am", "pm"):  # 3 May, 1st, 9 pm
+        return "text"
     return "amount" if any(found.group("bound", "currency", "unit", "note")) else "number"
 
 
 def _parts(cell: str) -> re.Match[str] | None:
-    found = _AMOUNT.fullmatch(plain(cell))
+    found = _AMOUNT.fullmatch(plain(cell)) if len(cell) <= LONGEST else None
     signs = "".join(filter(None, found.group("lead", "sign", "minus", "close"))) if found else "?"
     return found if signs in ("", "+", "-", "()") else None
 
@@ -62,10 +66,9 @@ def _by_shape(column: "pd.Series[str]") -> list[Any]:
     cells, known = column.to_numpy(), dict[str, int]()
     codes = np.empty(len(cells), np.int32)
     for start in range(0, len(cells), _BLOCK):
-        text = re.sub(
-            r"\x00([^\d\x00]*)0", "\x00\\1\x01", "\x00" + "\x00".join(cells[start:][:_BLOCK])
-        )
-        found, shapes = pd.factorize(np.array(text.translate(ONES).split("\x00")[1:], object))
+        # A zero that leads is kept apart, as it shows that what follows is not thousands.
+        text = re.sub(r"0(?<![\d.,]0)", "\x01", "\x00".join(cells[start:][:_BLOCK]))
+        found, shapes = pd.factorize(np.array(text.translate(ONES).split("\x00"), object))
         codes[start:][:_BLOCK] = np.array([known.setdefault(s, len(known)) for s in shapes])[found]
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes)))[:-1]
 
@@ -148,7 +151,8 @@ def read_numbers(
         digits, power = slice(*parts.span("digits")), powers.get(parts["unit"])
         sign = -1 if {"-", "("} & set(parts.group("lead", "sign", "minus")) else 1
         end = f"e{power}" if power and "e" not in parts["digits"].lower() else ""
-        text = "\x00".join([plain(cell)[digits] + end for cell in cells[rows]]).translate(bare)
+        some = cells[rows] if cells[rows[0]].isascii() else map(plain, cells[rows])
+        text = (f"{end}\x00".join([cell[digits] for cell in some]) + end).translate(bare)
         values[rows] = sign * np.fromiter(map(float, text.split("\x00")), float, len(rows))
         unit = (parts["currency"] or "") + ("" if end else parts["unit"] or "").strip()
         if unit or values[rows].any():  # zero needs no unit

@@ -185,6 +185,8 @@ def is_calendar(column: "pd.Series[str]") -> bool:
     form = formats.template(cells[0]) if len(cells) > 1 else None
     if not form or "%y" not in form or "%d" in form:
         return True
+    if any(re.fullmatch(r"\d\W*M\d\d|M\d\d\W+\d", formats.numbered(cell)) for cell in column):
+        return False
     times = _parse(cells, "").dropna()
     steps = np.diff(np.sort(times.to_numpy().astype("M8[M]").astype(int)))
     return bool(len(steps) and (steps.max() <= 3 or (np.median(steps) <= 12 and _direction(times))))

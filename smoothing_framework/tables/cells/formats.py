@@ -14,6 +14,7 @@ ZONE = re.compile(
     r"(?:(?<=:\d\d)|(?<=[.,]\d)\d*|(?<= [AP]M))"
     r"(?P<zone> ?(?![AP]M)(?:Z|[A-Z]{3,4}|[A-Z]\w+/[\w/]+)?(?: ?[-+]\d\d?(?::?\d\d)?)?(?: UTC)?)$"
 )
+_LONGEST = 60  # characters in a date
 _PERIODS = {"q": 3, "qtr": 3, "quarter": 3, "quartal": 3, "t": 3, "h": 6, "s": 6}
 _FILLERS = re.compile(rf"\b(?:{WEEKDAY}|of|de|at)\b\.?,? *|(?<=\d)(?:st|nd|rd|th)\b|^FY ?", re.I)
 _NAMED = re.compile(  # but 2020 m3 is a volume
@@ -30,7 +31,7 @@ _SHAPE = re.compile(r"\d+([-/.])\d+(\1\d+)?|(?=.*[MW])[MW]?\d+([.,]? ?[-/:'_]? ?
 
 def numbered(cell: str) -> str:
     """The date with M03 for March, M04 for the second quarter and W05 for the fifth week."""
-    cell = _FILLERS.sub("", plain(cell))
+    cell = re.sub(r"(\d\d:\d\d:\d\d)(?: \S+)? (\d{4})$", r"\2 \1", _FILLERS.sub("", plain(cell)))
     cell = re.sub(r"^([1-4])\.? ?(Q|Quarter|Quartal)(?![a-z])", r"Q\1 ", cell, flags=re.I)
     cell = re.sub("[年月](?=\\d)", "-", cell).replace("日", "").removesuffix("月")
     cell = re.sub(r"[^\W\d_]{3,}\.?", lambda word: _month(word[0]), _NAMED.sub(_period, cell))
@@ -53,8 +54,8 @@ def template(cell: str, order: str = "dmy") -> str | None:
     """The format of a `numbered` date with no zone. `order` is for fields that hide theirs."""
     clock = CLOCK.search(cell)
     day = (cell[: clock.start()] if clock else cell).rstrip(" T,:_")
-    if not _SHAPE.fullmatch(day):
-        return _guess(cell) if re.search(r"\d:\d\d.* \d{4}$|^\d{8}[ T]\d", cell) else None
+    if len(day) > _LONGEST or not _SHAPE.fullmatch(day):
+        return _guess(cell) if re.match(r"\d{8}[ T]\d", cell) else None
     found = re.findall(r"[MW]?\d+", day)
     fields = "".join(one[0] if one[0] in "MW" else "?nn?Y?"[min(len(one), 5)] for one in found)
     directives = (_DIRECTIVES | {"nnn": order, "nnY": order.replace("y", "") + "Y"}).get(fields)
@@ -79,7 +80,11 @@ def without_zone(cell: str) -> tuple[str, str]:
 
 def is_date(cell: str) -> bool:
     """Whether the cell is written like a date. It may still name no day of the calendar."""
-    if len(cell) > 60 or not re.search(r"\d\d", cell) or re.match(r"[A-PR-Z]\d\d?\D\d\d$", cell):
+    if (
+        len(cell) > _LONGEST
+        or not re.search(r"\d\d", cell)
+        or re.match(r"[A-PR-Z]\d\d?\D\d\d$", cell)
+    ):
         return False
     local = without_zone(cell)[0]
     return bool(template(numbered(local)) or re.fullmatch(r"(?:FY ?|\d{4}[-/])[12]\d{3}", cell))
@@ -92,11 +97,10 @@ def period(cell: str, unit: str) -> int | None:
 
 
 def _guess(cell: str) -> str | None:
-    """The guess of pandas, which knows rarer forms but not short years, or months with no day."""
+    """For 20240131T0930. pandas cannot guess short years, months with no day, or 1:00 PM."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        found = guess_datetime_format(re.sub(r"M\d\d", "Jan", cell))
-    return found and found.replace("%b", "M%m")
+        return guess_datetime_format(cell)
 
 
 def minutes_east(zone: str) -> int:

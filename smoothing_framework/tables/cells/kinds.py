@@ -14,6 +14,8 @@ def kind(cell: str) -> str:
 def look(cell: str) -> str:
     """As `kind`, but a number with a currency, a unit or a footnote is an amount."""
     # Only a date's first digits matter here, so that most cells share one answer.
+    if len(cell) > amounts.LONGEST:
+        return "text"
     return "missing" if is_missing(cell) else _look(cell[:2] + cell[2:].translate(amounts.ONES))
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 import pandas as pd
 
 from smoothing_framework.errors import InputError
@@ -107,7 +108,7 @@ class Body:
     def top(self) -> pd.DataFrame:
         """The first rows that are not empty, by which the order of a column is judged."""
         first = self.sample[:_TOP]
-        first = first[first.index == self.rows[: len(first)]]
+        first = first.iloc[: np.count_nonzero(first.index == self.rows[: len(first)])]
         return first[(first != "").any(axis=1)]
 
     def closed(self) -> "Body":
@@ -127,8 +128,9 @@ def _kind(column: "pd.Series[str]", name: str) -> str:
         return "date" if is_calendar(column[:_JUDGED]) else "text"
     if not counts["number"] and len(set(cells)) == 1 < len(cells) - 1 and not is_measure(name):
         return "text"  # "5 min" on every row describes the series, and is none
-    # Under a name such as "price", cells that have digits are numbers that cannot be read.
-    unread = sum(bool(re.search(r"\d", cell)) for cell in cells) if is_measure(name) else 0
+    # Numbers that cannot be read are still a rival to those that can: Rs. 5.10, or 101 1/2.
+    sign = re.compile(r"\d" if is_measure(name) else r"^[^\d,]{0,8}\d+[.,]\d|^\d+ [^A-Z]")
+    unread = sum(bool(sign.search(cell)) for cell in cells) / 2
     return (
         "number" if max(counts["number"] + counts["amount"], unread) >= _RIVAL * present else "text"
     )

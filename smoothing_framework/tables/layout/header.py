@@ -44,25 +44,30 @@ def read_header(file: File, above: list[Row], kinds: list[str], first: int, name
         return Header([], [], []) if named else _from_comments(file, width, first)
     if len(kinds) == 1 and len(worded) > 1 and not named:
         _check_lone_name(*worded[-2:])
-    last, aligned = worded[-1], file.grid.delimiter != SPACES
-    block = [last]
-    for row in reversed(worded[:-1] if aligned else []):
-        if (
-            row.line + 1 < block[0].line
-            or not 2 * sum(map(bool, row.cells[1:width])) >= width - 1 > 0
-        ):
-            break
-        block.insert(0, row)
-    # pandas writes the index's name on a row of its own; and units may follow the names.
-    stub = len(block) > 1 and not any(last.cells[1:]) and role(last.label)
-    timed = [row for row in block if any(map(role, row.cells))]
-    main = block[0] if stub else timed[-1] if timed and not times_across(last.cells) else last
+    last = worded[-1]
+    # Runs of spaces do not show which column a word of another row is about.
+    joined = [
+        row
+        for row in above
+        if file.grid.delimiter != SPACES
+        and last.line - row.line == len(above[above.index(row) : above.index(last)])
+    ]
+    full = [
+        row
+        for row in joined
+        if 2 * sum(map(bool, row.cells[1:width])) >= width - 1 > 0 and row in worded
+    ]
+    block = [row for row in joined if full and row.line >= full[0].line and row in worded] or [last]
+    main = _main_row(full, last)
     names = _names(file.grid, main, width, first)
     if not names:
         return Header([], [], [])
-    if stub or (len(block) > 1 and not names[0]):
+    if main is not last and role(last.cells[0]):
         names[0] = last.cells[0]
     rows = [row.cells for row in block if len(block) > 1]
+    names += [""] * (
+        max((k + 1 for row in rows for k, cell in enumerate(row) if cell), default=0) - len(names)
+    )
     aliases = [[row[k] if k < len(row) else "" for row in rows] for k in range(len(names))]
     return Header(names, aliases, [row.line for row in above if row.line >= block[0].line])
 
@@ -122,7 +127,7 @@ def _names(grid: Grid, row: Row, width: int, first: int) -> list[str]:
     if (
         len(names) >= width
         or not grid.lines
-        or grid.lines[row.line - 1].rstrip(" ").endswith(grid.delimiter or ",")
+        or grid.lines[row.line - 1].rstrip(' "').endswith(grid.delimiter or ",")
     ):
         return names + [""] * (width - len(names))
     data = grid.lines[first - 1].strip()
@@ -150,3 +155,12 @@ def _from_comments(file: File, width: int, first: int) -> Header:
         return Header([], [], [])
     aliases = [[row.cells[k] for row in rows] for k in range(width)]
     return Header(rows[0].cells, aliases, [row.line for row in rows])
+
+
+def _main_row(full: list[Row], last: Row) -> Row:
+    """Of a header's rows, the one that names the time; units and facts may follow it."""
+    timed = [row for row in full if any(map(role, row.cells))]
+    if not full or times_across(last.cells):
+        return last
+    is_names = last in full and all(kind(cell) in ("text", "missing") for cell in last.cells)
+    return timed[-1] if timed else last if is_names else full[0]

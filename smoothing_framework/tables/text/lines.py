@@ -1,7 +1,6 @@
 """The lines of a text, kept as bytes, so that a large file is never held as strings."""
 
 import os
-import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -16,7 +15,7 @@ _THREADS = 4  # at most; NumPy and pandas' parser let go of the interpreter's lo
 _DATA, _WORD, _OTHER = range(3)  # how a line opens; a comment or an empty row is "other"
 _OPENINGS = np.full(256, _DATA, np.int8)
 _OPENINGS[[*range(65, 91), *range(97, 123), *range(128, 256)]] = _WORD
-_OPENINGS[list(b"#%/`\n")] = _OTHER
+_OPENINGS[list(b"#%/`\r\n")] = _OTHER
 
 T = TypeVar("T")
 
@@ -38,8 +37,8 @@ class Lines(Sequence[str]):
         return len(self._starts) - 1
 
     def __getitem__(self, position: Any) -> Any:
-        k = range(len(self))[position]
-        return self.data[self._starts[k] : self._starts[k + 1] - 1].decode()
+        number = range(len(self))[position] + 1
+        return self.span(number, number).rstrip(b"\r\n").decode()
 
     def each_block(self, numbers: Any, work: Callable[[slice, Any], T]) -> list[T]:
         """`work(part, text)` for each block of these lines; `text` has those of `numbers[part]`."""
@@ -75,11 +74,14 @@ class Lines(Sequence[str]):
 
     def copies(self, number: int) -> list[int]:
         """The later lines that are the same as this one."""
-        text = self.data[self._starts[number - 1] : self._starts[number]]
-        found = re.compile(re.escape(text)).finditer(self.data, self._starts[number])
-        places = np.array([copy.start() for copy in found], np.int32)
-        positions = np.searchsorted(self._starts, places)
-        return [int(k) + 1 for k in positions[self._starts[positions] == places]]
+        text, place, found = b"\n" + self.span(number, number), int(self._starts[number - 1]), []
+        while (place := self.data.find(text, place) + 1) > 0:
+            found.append(int(np.searchsorted(self._starts, np.int32(place))) + 1)
+        return found
+
+    def span(self, first: int, last: int) -> bytes:
+        """These lines and those between, with their newlines."""
+        return self.data[self._starts[first - 1] : self._starts[last]]
 
 
 def _survey(text: Any, starts: Any, delimiter: str) -> tuple[Any, Any, Any]:

@@ -135,7 +135,7 @@ def _from_numbers(column: "pd.Series[Any]", name: str, values: Any, header: str)
         return Times(
             plain,
             lambda index: _whole_if_possible(np.asarray(index), name),
-            form is not None or role == "year",
+            form is not None,
         )
 
     def written(index: Any) -> "pd.Index[Any]":
