@@ -3,6 +3,10 @@ theme:
   name: readthedocs
 nav:
   - index.md
+  - Examples:
+      - examples/volatility.md
+      - examples/tracking.md
+      - examples/counts.md
   - models.md
   - functionals.md
   - methods.md

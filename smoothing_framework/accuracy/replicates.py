@@ -125,6 +125,7 @@ class ReplicatedResult(SmoothingResult):
         run_seeds, signatures = zip(*((one.seed, one.signature) for one in outcomes), strict=True)
         self._runs = self._path_runs = Runs(job, run_seeds, signatures)
         self._laws: dict[str, Marginals] = {}
+        self._entropy = tuple(run_seeds[0].generate_state(4).tolist())
         self.estimate = self._layout.restore(stack(outcomes).mean(axis=0))
         self.method, n = job.method, self.n_particles
         each, logs = [one.doubts for one in outcomes], [one.log_likelihood for one in outcomes]
@@ -219,7 +220,19 @@ class ReplicatedResult(SmoothingResult):
     def _law(self, name: str) -> Marginals:
         if name == "smoothed" and not self.has(name):
             raise self._unavailable(name)
-        return self._laws.setdefault(name, Pooled(self._runs, name))
+        return self._laws.setdefault(name, Pooled(self._runs, name, self._traits.angles))
+
+    def _each(self) -> Runs:
+        return self._runs
+
+    def _pooled(self, laws: Callable[[Any], Marginals], angles: Sequence[int] = ()) -> Marginals:
+        pooled = Pooled(self._runs, laws, angles)
+        _ = pooled.mean
+        return pooled
+
+    @property
+    def _outset(self) -> ForwardPass:
+        return self._runs.outset()
 
 
 def _logs(outcomes: Sequence[Outcome]) -> Array:

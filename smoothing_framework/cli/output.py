@@ -118,5 +118,6 @@ def write_plot(draw: Callable[..., object], title: str, path: str) -> None:
     figure = Figure(figsize=(9, 4.5), layout="constrained")
     figure.suptitle(plots.plain(title))
     draw(ax=figure.subplots())
+    figure.set_figheight(max(4.5, 1.5 + 1.7 * len(figure.axes)))
     with atomic_write(path) as file:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=110)

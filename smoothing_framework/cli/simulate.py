@@ -7,7 +7,8 @@ import click
 from smoothing_framework.cli import output
 from smoothing_framework.cli.options import Invocation, model_flags
 from smoothing_framework.engine import runner
-from smoothing_framework.engine.results import by_coordinate
+from smoothing_framework.engine.questions.tables import by_coordinate
+from smoothing_framework.interfaces.models.traits import Traits
 
 
 @click.command()
@@ -25,11 +26,11 @@ def simulate(**flags: Any) -> None:
     """
     import pandas as pd
 
-    states, observations = runner.simulate(
-        Invocation(flags, ("model",)).model(), flags["length"], flags["seed"]
-    )
+    model = Invocation(flags, ("model",)).model()
+    states, observations = runner.simulate(model, flags["length"], flags["seed"])
+    names = Traits.of(model, states).names
     table = pd.DataFrame(
-        by_coordinate("state", states) | by_coordinate("observation", observations)
+        by_coordinate("state", states, names) | by_coordinate("observation", observations)
     ).rename_axis("t")
     if flags["out"]:
         output.write_table(table, flags["out"])

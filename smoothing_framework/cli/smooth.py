@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from smoothing_framework import plots
 from smoothing_framework.accuracy.smooth import smooth as smooth_series
 from smoothing_framework.accuracy.tolerance import plan_for_tolerance, smooth_to_tolerance
-from smoothing_framework.cli import output
+from smoothing_framework.cli import output, reports
 from smoothing_framework.cli.options import Invocation, file_flags, model_flags, run_flags
+from smoothing_framework.engine.questions.forecast import Forecast
 from smoothing_framework.engine.results import SmoothingResult
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import InputError
@@ -31,6 +31,9 @@ _KINDS = "filter", "smoother"
     "--budget", default=600.0, show_default=True, help="The most seconds a tolerance may take."
 )
 @click.option("--plan", is_flag=True, help="Show what --tolerance would take, and stop.")
+@click.option(
+    "--forecast", type=click.IntRange(min=1), metavar="STEPS", help="Go on past the data's end."
+)
 @file_flags
 @run_flags
 def smooth(**flags: Any) -> None:
@@ -48,8 +51,8 @@ def smooth(**flags: Any) -> None:
         raise InputError("--plan needs a --tolerance.")
     if flags["tolerance"] is not None and (flags["particles"], flags["replicates"]) != (None, None):
         raise InputError("--tolerance chooses --particles and --replicates; leave those out.")
-    if flags["plan"] and (flags["out"] or flags["plot"]):
-        raise InputError("--plan runs nothing that --out or --plot could write.")
+    if flags["plan"] and (flags["out"] or flags["plot"] or flags["forecast"]):
+        raise InputError("--plan runs nothing that --out, --plot or --forecast could use.")
     call = Invocation(flags)
     model, (series,) = call.model(), call.read()
     options = _method(call)
@@ -73,16 +76,29 @@ def smooth(**flags: Any) -> None:
             result = smooth_series(
                 model, series, **options, **{k: v for k, v in sizes.items() if v is not None}
             )
+    ahead = None
+    try:
+        ahead = result.forecast(flags["forecast"]) if flags["forecast"] else None
+    finally:  # a forecast that fails does not take the run with it
+        _report(flags, model.label, result, ahead)
+
+
+def _report(
+    flags: dict[str, Any], model: str, result: SmoothingResult, ahead: Forecast | None
+) -> None:
     if flags["out"]:
-        output.write_table(result.to_frame(), flags["out"])
+        output.write_table(reports.table(result, ahead), flags["out"])
     if flags["plot"]:
-        title = f"{Path(flags['files'][0]).name}: {model.label}"
-        output.write_plot(functools.partial(plots.band, result), title, flags["plot"])
-    return (
-        output.say_json(_facts(result))
-        if flags["as_json"]
-        else output.say(_summary(model.label, result))
-    )
+        title = f"{Path(flags['files'][0]).name}: {model}"
+        draw = (
+            functools.partial(plots.forecast, result, ahead)
+            if ahead
+            else functools.partial(plots.band, result)
+        )
+        output.write_plot(draw, title, flags["plot"])
+    if flags["as_json"]:
+        return output.say_json(reports.facts(result, ahead))
+    return output.say(reports.summary(model, result, ahead))
 
 
 def _method(call: Invocation) -> dict[str, Any]:
@@ -93,43 +109,3 @@ def _method(call: Invocation) -> dict[str, Any]:
             usual = getattr(Settings(**options), f"chosen_{kind}")
             options[kind] = call.build(kind, type(usual))
     return options
-
-
-def _facts(result: SmoothingResult) -> dict[str, Any]:
-    names = [
-        "n_observations",
-        "n_missing",
-        "n_particles",
-        "n_replicates",
-        "log_likelihood",
-        "estimate",
-        "method",
-        "reliable",
-    ]
-    if result.n_replicates == 1:
-        return {name: getattr(result, name) for name in names}
-    names += ["standard_error", "bias", "log_likelihood_standard_error"]
-    return {name: getattr(result, name) for name in names} | {"interval": result.interval()}
-
-
-def _summary(model: str, result: SmoothingResult) -> str:
-    def show(value: Any, digits: int = 7) -> str:
-        return ", ".join(f"{x:.{digits}g}" for x in np.ravel(value))
-
-    likelihood, estimate, runs = f"{result.log_likelihood:.2f}", show(result.estimate), ""
-    if result.n_replicates > 1:
-        runs, (lower, upper) = f", {result.n_replicates} replicates", result.interval()
-        likelihood += f" (standard error {result.log_likelihood_standard_error:.2g})"
-        estimate += (
-            f" (standard error {show(result.standard_error, 2)}; bias {show(result.bias, 2)})"
-        )
-        estimate += f"\n95% interval            {show(lower)} to {show(upper)}"
-    table = result.to_frame(quantiles=()).to_string(
-        max_rows=10, max_cols=9, float_format=lambda x: f"{x:.5g}"
-    )
-    return (
-        f"{model}, smoothed by {result.smoother.label} with {result.n_particles} particles{runs}\n"
-        f"method                  {result.method}\n"
-        f"reliable                {'yes' if result.reliable else 'no: see the warning'}\n"
-        f"log-likelihood          {likelihood}\nsum of smoothed states  {estimate}\n\n{table}"
-    )

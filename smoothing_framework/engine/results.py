@@ -1,18 +1,23 @@
 """What `run_filter` and `smooth` return."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+import functools
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from smoothing_framework.engine import registry
+from smoothing_framework.engine.answers import Answers
 from smoothing_framework.engine.diagnostics import STATES, Doubts, warn_of
+from smoothing_framework.engine.questions import tables
+from smoothing_framework.engine.questions.fitted import function_of, new_observations
+from smoothing_framework.engine.questions.tables import by_coordinate
 from smoothing_framework.errors import UnavailableError
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.models.observations import Observations
-from smoothing_framework.interfaces.smoothers.forward import ForwardPass
+from smoothing_framework.interfaces.models.traits import angles_of
 from smoothing_framework.interfaces.smoothers.problem import Problem
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother, OnlineSmoother
 from smoothing_framework.numerics.arrays import Array
@@ -21,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class FilterResult(ABC):
+class FilterResult(Answers):
     """The outcome of a forward pass.
 
     A summary that needs particles which were not kept repeats the run from its seed.
@@ -69,37 +74,24 @@ class FilterResult(ABC):
         """At each time, the lower of the ESS and that of a look-ahead's weights."""
         return self.ess
 
-    @property
-    @abstractmethod
-    def predicted(self) -> Marginals:
-        """X_t given Y_0..Y_{t-1}; at t = 0, the initial law."""
-
-    @property
-    @abstractmethod
-    def filtered(self) -> Marginals:
-        """X_t given Y_0..Y_t."""
-
-    @property
-    @abstractmethod
-    def forward(self) -> ForwardPass:
-        """The particle sets of the run, or of the first replicate."""
-
-    def to_frame(self, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> "pd.DataFrame":
+    def to_frame(
+        self, quantiles: Sequence[float] = (0.05, 0.5, 0.95), *, fitted: bool = False
+    ) -> "pd.DataFrame":
         """The data with the filtered and smoothed means, sds and quantiles, on the data's index.
 
-        For a vector state, each of those columns ends in the number of its coordinate.
+        Each of those columns ends in its coordinate's name, or for a vector without names in its
+        number. With `fitted`, the same follow for `.fitted`, and then the residuals.
         """
         import pandas as pd
 
         series = self.observations
         columns: dict[str, Array] = {}
-        for law_name, law in self._laws_to_table().items():
-            summaries = {"mean": law.mean, "sd": np.sqrt(law.variance)}
-            if len(quantiles):
-                values = law.quantile(quantiles)
-                summaries |= {f"q{100 * q:02g}": values[:, k] for k, q in enumerate(quantiles)}
-            for name, summary in summaries.items():
-                columns |= by_coordinate(f"{law_name}_{name}", summary)
+        for name, law in self._laws_to_table().items():
+            columns |= tables.law_columns(name, law, quantiles, self.state_names)
+        if fitted:
+            if self.has("smoothed"):
+                columns |= tables.law_columns("fitted", self.fitted, quantiles, series.column_names)
+            columns |= by_coordinate("residual", self.residuals(), series.column_names)
         observed = by_coordinate("observed", series.values)
         if series.names and len(set(series.names) - set(columns)) == len(observed):
             observed = dict(zip(series.names, observed.values(), strict=True))
@@ -118,6 +110,47 @@ class FilterResult(ABC):
     def __repr__(self) -> str:
         return f"FilterResult({self._headline()})"
 
+    def has(self, summary: str) -> bool:
+        """Whether a smoother gave this: "smoothed" or "paths"."""
+        return False
+
+    def expect(self, f: Callable[[int, Array], Any]) -> Marginals:
+        """The smoothed law of `f(t, x)` at each time; `f` gives (n,) or (n, k) for n states."""
+        self._require_smoothed(".expect(f)")
+        return self._pooled(functools.partial(_function_of, f))
+
+    @functools.cached_property
+    def fitted(self) -> Marginals:
+        """The law of a new observation at each time, noise included, given all the data."""
+        self._require_smoothed(".fitted")
+        model, size = self._outset.problem.model, self.observations.values[0].size
+        laws = functools.partial(_new_observations, self.n_replicates)
+        return self._pooled(laws, angles_of(model, "observation_angles", size))
+
+    def _pooled(self, laws: Callable[[Any], Marginals], angles: Sequence[int] = ()) -> Marginals:
+        """From a function that gives the laws of a single run."""
+        return laws(self)
+
+    def _require_smoothed(self, summary: str) -> None:
+        if not self.has("smoothed"):
+            able = registry.names("smoother", lambda cls: "smoothed" in cls.gives)
+            raise UnavailableError(
+                f"{summary} needs the smoothed states, and {self.method} does not give them. Use "
+                f"sf.smooth with one of these smoothers: {able}."
+            )
+
+    def _facts(self) -> dict[str, object]:
+        return {
+            "method": self.method,
+            "reliable": "yes" if self.reliable else "no",
+            "observations": f"{self.n_observations}, of which {self.n_missing} missing",
+            "particles": self.n_particles,
+            "log-likelihood": f"{self.log_likelihood:.2f}",
+        }
+
+    def _repr_html_(self) -> str:
+        return tables.as_html("Filter result", self._facts(), notes=self.doubts.values())
+
 
 class SmoothingResult(FilterResult):
     """The outcome of a forward pass and a smoother, or of replicates of them.
@@ -128,7 +161,6 @@ class SmoothingResult(FilterResult):
     smoother: BackwardSmoother
     estimate: Any
     """The smoothed functional; with replicates, their mean."""
-    n_replicates: int = 1
     _held: Doubts = MappingProxyType({})
 
     @property
@@ -214,12 +246,25 @@ class SmoothingResult(FilterResult):
         parts += [f"method={self.method!r}", f"reliable={self.reliable}"]
         return f"SmoothingResult({', '.join(parts)})"
 
+    def _require_smoothed(self, summary: str) -> None:
+        super()._require_smoothed(summary)
+        self._states_asked_for(stacklevel=4)
 
-def by_coordinate(name: str, values: Array) -> dict[str, Array]:
-    """Columns for a table: the one, or one for each coordinate."""
-    return (
-        {name: values} if values.ndim == 1 else {f"{name}_{k}": v for k, v in enumerate(values.T)}
-    )
+    def _repr_html_(self) -> str:
+        parts, facts, notes = {"estimate": self.estimate}, self._facts(), list(self.doubts.values())
+        if self.n_replicates > 1:
+            facts["replicates"] = self.n_replicates
+            parts["Monte Carlo standard error"] = self.standard_error
+            notes.append(
+                "The error is that of the simulation, and not the functional's own spread."
+            )
+        columns = [_entries(part) for part in parts.values()]
+        rows = [(label, *(column[label] for column in columns)) for label in columns[0]]
+        return tables.as_html("Smoothing result", facts, ["", *parts], rows, notes)
+
+    def _states(self) -> Marginals:
+        """`smoothed`, without the warning that may go with asking for it."""
+        return self.smoothed
 
 
 def _short(value: Any, digits: int = 6) -> str:
@@ -229,3 +274,20 @@ def _short(value: Any, digits: int = 6) -> str:
         return f"<array {np.shape(value)}>"
     formatter: Any = {"float": lambda x: f"{x:.{digits}g}"}
     return np.array2string(np.asarray(value), separator=", ", formatter=formatter).replace("\n", "")
+
+
+def _function_of(f: Callable[[int, Array], Any], run: SmoothingResult) -> Marginals:
+    return function_of(run._states(), f)
+
+
+def _new_observations(n_runs: int, run: SmoothingResult) -> Marginals:
+    return new_observations(run.forward, run._states(), run._seed("fitted"), n_runs)
+
+
+def _entries(value: Any) -> dict[str, float]:
+    """Each number of an estimate, by a label."""
+    return {
+        f"{name}{list(where) if where else ''}": float(number)
+        for name, part in (value if isinstance(value, dict) else {"functional": value}).items()
+        for where, number in np.ndenumerate(part)
+    }

@@ -9,6 +9,7 @@ import numpy as np
 
 from smoothing_framework.engine import diagnostics
 from smoothing_framework.engine.results import FilterResult, SmoothingResult
+from smoothing_framework.interfaces.filters.circular import described
 from smoothing_framework.interfaces.filters.marginals import (
     Marginals,
     VerifiedMarginals,
@@ -28,16 +29,19 @@ class SinglePass(FilterResult):
 
     def __init__(self, forward: ForwardPass, seed: np.random.SeedSequence) -> None:
         super().__init__(forward.problem, forward.observations)
-        self._forward = forward
+        self._forward, self._entropy = forward, tuple(seed.generate_state(4).tolist())
+        self._own_pass: _FilteringPass | None = None
         source: _Source = forward.weighted_particles
         if forward.problem.filter.provides("filtering_sets"):
-            source = _FilteringPass(forward, seed)
+            source = self._own_pass = _FilteringPass(forward, seed)
         predictions = functools.partial(_predictions, forward, source, seed)
         self._filtered: Marginals = WeightedMarginals(source)
         self._predicted: Marginals = WeightedMarginals(predictions)
         if solved := forward.solved:
             self._filtered = VerifiedMarginals(solved.filtered, forward.verify, ready=True)
             self._predicted = VerifiedMarginals(solved.predicted, forward.verify)
+        self._filtered = described(self._filtered, self._traits)
+        self._predicted = described(self._predicted, self._traits)
         forward.seal()
 
     @functools.cached_property
@@ -73,6 +77,15 @@ class SinglePass(FilterResult):
     def filtered(self) -> Marginals:
         return self._filtered
 
+    def _terms(self) -> Array:
+        """A filter that looks ahead shares out the likelihood by its filtering pass."""
+        terms, values = super()._terms(), self.observations.values
+        if self._own_pass is None:
+            return terms
+        seen = ~np.isnan(values).reshape(len(values), -1).all(axis=1)
+        shares = np.where(seen, self._own_pass.log_evidence(), 0.0)
+        return np.asarray(shares + seen * (terms.sum() - shares.sum()) / max(seen.sum(), 1))
+
 
 class _FilteringPass:
     """A filter's own pass for the filtering laws. It runs when they are first asked for."""
@@ -81,6 +94,7 @@ class _FilteringPass:
         self._problem, self._seed = attrs.evolve(forward.problem, functionals=()), seed
         self._size = len(forward) * self._problem.n_particles * (forward.state_bytes + 8)
         self._found: list[tuple[Array, Array]] = []
+        self._evidence: list[float] = []
         self._verify = forward.verify
 
     def __call__(self) -> Iterator[tuple[Array, Array]]:
@@ -89,11 +103,17 @@ class _FilteringPass:
             self._verify()
             problem, rng = self._problem, np.random.default_rng(self._seed.generate_state(4))
             sets = problem.filter.filtering_sets(rng, problem.model, problem.n_particles)
-            self._found = [(one.particles, one.weights) for one in sets]
+            kept = [((one.particles, one.weights), one.log_evidence) for one in sets]
+            self._found, self._evidence = [law for law, _ in kept], [term for _, term in kept]
             ess = np.array([1 / (weights @ weights) for _, weights in self._found])
             doubts = diagnostics.collapse(ess, problem.n_particles)
             diagnostics.warn_of(doubts, 2, "The filtering laws take a pass of their own.")
         return iter(self._found)
+
+    def log_evidence(self) -> Array:
+        """Of each time."""
+        self()
+        return np.array(self._evidence)
 
 
 def _predictions(
@@ -120,6 +140,8 @@ class SingleRun(SinglePass, SmoothingResult):
     ) -> None:
         super().__init__(forward, seed)
         self.smoother, self.estimate, self._smoothing = smoother, estimate, smoothing
+        laws = smoothing.marginals
+        self._smoothed = None if laws is None else described(laws, self._traits)
 
     def _smoothing_ess(self) -> Array | None:
         return self._smoothing.ess
@@ -130,10 +152,9 @@ class SingleRun(SinglePass, SmoothingResult):
 
     @property
     def smoothed(self) -> Marginals:
-        if self._smoothing.marginals is None:
-            raise self._unavailable("smoothed")
+        laws = self._states()
         self._states_asked_for()
-        return self._smoothing.marginals
+        return laws
 
     @functools.cached_property
     def paths(self) -> Array:
@@ -141,3 +162,8 @@ class SingleRun(SinglePass, SmoothingResult):
             raise self._unavailable("paths")
         self._states_asked_for(stacklevel=4)
         return self._smoothing.paths()
+
+    def _states(self) -> Marginals:
+        if self._smoothed is None:
+            raise self._unavailable("smoothed")
+        return self._smoothed

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from smoothing_framework import plots
+from smoothing_framework.engine.questions.tables import as_html
 from smoothing_framework.estimation.noisy.refine import Maximum
 from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.estimation.surface import Iteration, Surface
@@ -166,3 +167,16 @@ class FitResult:
                 [values - half, values + half],
             )
         return ends[0], ends[1]
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame()
+        facts = {
+            "method": self.method,
+            "observations": f"{self.n_observations}, of which {self.n_missing} missing",
+            "log-likelihood": f"{self.log_likelihood:.2f}",
+            "AIC": f"{self.aic:.2f}",
+        }
+        header = ["", "estimate", "standard error", "95% from", "to"]
+        return as_html(
+            f"Fit of {self.model.label}", facts, header, table.itertuples(), [self.message]
+        )

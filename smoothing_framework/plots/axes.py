@@ -47,20 +47,17 @@ def given_or_new(ax: Axes | None) -> Axes:
 def time_axes(result: FilterResult, ax: Axes | None) -> tuple[Axes, Any]:
     """Axes whose x is the result's time, and the x of each observation."""
     ax, index = given_or_new(ax), result.observations.index
-    if hasattr(index, "to_timestamp"):
-        index = index.to_timestamp()
-    if index is None or index.dtype.kind not in "iufM":
+    if (times := positions(index)) is None:
         ax.set_xlabel("t")
         return ax, np.arange(result.n_observations)
-    ax.set_xlabel(plain(index.name or ("date" if index.dtype.kind == "M" else "t")))
-    if index.dtype.kind == "M":
+    ax.set_xlabel(plain(index.name or ("date" if times.dtype.kind == "M" else "t")))
+    if times.dtype.kind == "M":
         from matplotlib import dates
 
         locator: Any = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        index = index.tz_localize(None)
-    return ax, index.to_numpy()
+    return ax, times
 
 
 def column(values: Array, k: int) -> Array:
@@ -79,5 +76,23 @@ def plain(text: object) -> str:
 def finish(ax: Axes, y_label: str) -> Axes:
     """Label the y axis, and put the legend above the picture."""
     ax.set_ylabel(y_label)
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, borderaxespad=0.2)
+    legend([ax])
     return ax
+
+
+def positions(index: Any) -> Any:
+    """A pandas index as values along an axis; None if it has neither numbers nor dates."""
+    if hasattr(index, "to_timestamp"):
+        index = index.to_timestamp()
+    if index is None or index.dtype.kind not in "iufM":
+        return None
+    return (index.tz_localize(None) if index.dtype.kind == "M" else index).to_numpy()
+
+
+def legend(axes: list[Axes]) -> None:
+    """One for all these panels, above the first."""
+    each = (zip(*ax.get_legend_handles_labels(), strict=True) for ax in axes)
+    entries = {label: handle for pairs in each for handle, label in pairs}
+    place: Any = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    tight: Any = {"columnspacing": 1, "handlelength": 1.5, "fontsize": "small"}
+    axes[0].legend(entries.values(), entries.keys(), ncols=5, frameon=False, **place, **tight)

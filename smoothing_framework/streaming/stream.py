@@ -110,7 +110,7 @@ class Stream:
     def filtered(self) -> StateLaw:
         """The current state, given the data so far."""
         now = self._now()
-        return StateLaw(now.t, now.particles, now.weights)
+        return StateLaw(now.t, now.particles, now.weights, self.model)
 
     @property
     def lagged(self) -> StateLaw | None:
@@ -119,7 +119,7 @@ class Stream:
             able = registry.names("smoother", lambda cls: cls.defines("emit"))
             raise UnavailableError(f"{self._smoother.label} emits no states; these do: {able}.")
         emitted = self._smoother.emit(self._state.recent) if self._state.recent else None
-        return None if emitted is None else StateLaw(*emitted)
+        return None if emitted is None else StateLaw(*emitted, self.model)
 
     def forecast(self, k: int = 1) -> Forecast:
         """The states and observations 1 to k steps ahead. The stream itself is not disturbed."""

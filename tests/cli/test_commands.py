@@ -311,3 +311,24 @@ def test_the_method_is_chosen_and_shown():
     for named in "--filter=bootstrap", "--set=filter.resampler=ssp":
         facts = printed(*vague, named)
         assert (facts["method"], facts["reliable"]) == ("bootstrap + ffbsi", False)
+
+
+def test_the_table_ends_in_fitted_values_and_residuals_and_a_forecast_adds_rows():
+    run(*SMOOTH, "--out=plain.csv")
+    plain = pd.read_csv("plain.csv", index_col=0)
+    assert list(plain)[-7:] == [
+        "smoothed_q95",
+        *(f"fitted_{name}" for name in ("mean", "sd", "q05", "q50", "q95")),
+        "residual",
+    ]
+    facts = printed(*SMOOTH, "--forecast=3", "--out=ahead.csv", "--plot=ahead.svg")["forecast"]
+    table = pd.read_csv("ahead.csv", index_col=0)
+    pd.testing.assert_frame_equal(table[:100], plain)
+    assert list(table.index[100:]) == facts["times"] == [1971, 1972, 1973]
+    assert table[["volume", "residual"]][100:].isna().all(axis=None)
+    np.testing.assert_allclose(table["fitted_sd"][100:], facts["observation_sd"])
+    np.testing.assert_allclose(table["smoothed_mean"][100:], facts["state_mean"])
+    assert "forecast" in Path("ahead.svg").read_text()
+    summary = run(*SMOOTH, "--forecast=3", "--replicates=2").stdout
+    assert "1973" in summary
+    assert "Monte Carlo error" in summary

@@ -1,6 +1,7 @@
 """The law of one time's state on as many nodes as are wanted, and its summaries."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from smoothing_builtins.grid.scouting import hints
 from smoothing_framework import Array, numerics
 
 _QUANTILE_NODES = 512
+_FUNCTION_NODES = 2048  # the chance of being over a threshold is then right to about 0.002
 
 
 def nodes_at(solution: Solution, t: int, count: int, shift: float) -> Nodes:
@@ -83,6 +85,12 @@ class GridMarginals(sf.Marginals):
         count = max(count, 2 * len(self._solution.at(t)[0].nodes.x))
         nodes = nodes_at(self._solution, t, count, 0.5)
         return nodes.x, law_on(self._solution, t, nodes, self._kind == "smoothed")
+
+    def weighted_points(self, first: int = 0) -> Iterator[tuple[Array, Array]]:
+        for t in self._times[first:]:
+            with np.errstate(all="ignore"):
+                x, weights = self._law(t, _FUNCTION_NODES)
+            yield self._solution.transitions.densities.own(x), weights
 
 
 def _quantiles(x: Array, weights: Array, levels: Array) -> Array:

@@ -21,12 +21,15 @@ _LONGEST_LAG = 64  # bounds the cost for a model that never forgets
 
 def filtering_sets(rng: np.random.Generator, whole: Twister, n: int) -> Iterator[TwistedSet]:
     """A set for each time, weighted for the data up to it."""
-    length, anchor = len(whole.posterior.rows), None
+    length, anchor, before = len(whole.posterior.rows), None, 0.0
     for start in range(0, length, _BLOCK):
         cut = functools.cache(functools.partial(_cut, whole, anchor.t if anchor else 0))
         times = range(start, min(start + _BLOCK, length))
         anchor = _shared_steps(rng, cut, n, anchor, times)
-        yield from _branch(rng, cut, n, anchor, times)
+        for found in _branch(rng, cut, n, anchor, times):
+            # Only a whole run's evidence is sharp: one step's weights still hold the look-ahead's.
+            yield attrs.evolve(found, log_evidence=found.log_total - before)
+            before = found.log_total
 
 
 def _cut(whole: Twister, first: int, last: int) -> Twister:
@@ -62,6 +65,7 @@ def _shared_steps(
     anchor = anchor and near.adopt(anchor)
     while anchor is None or anchor.t < times[0]:
         moved = near.step(rng, anchor) if anchor else near.start(rng, n)
+        moved.log_total = moved.log_evidence + (anchor.log_total if anchor else 0.0)
         free = near is not far and times[0] - moved.t < _LONGEST_LAG
         if free and far.adopt(moved).ess < _AGREE * moved.ess:
             break

@@ -29,6 +29,8 @@ class TwistedSet(sf.ParticleSet):
     noise: Array
     log_growth: Array
     """The log-density of z and y_t, plus its look-ahead, less the parent's look-ahead."""
+    log_total: float = 0.0
+    """The evidence of all its run's steps, where a filtering pass keeps count."""
 
     def judged(self) -> Array:
         return self.selection.weights

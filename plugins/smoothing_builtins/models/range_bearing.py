@@ -80,6 +80,12 @@ class RangeBearing(sf.LinearTransitionModel):
             raise sf.InputError(f"times covers t=0 to {len(self.times) - 1}, and t={t} is needed.")
         return 1.0 if self.times is None else float(self.times[t] - self.times[max(t - 1, 0)])
 
+    def state_names(self) -> tuple[str, ...]:
+        return "x", "y", "vx", "vy"
+
+    def observation_angles(self) -> tuple[int, ...]:
+        return (1,)
+
 
 def _wrapped(angles: Array) -> Array:
     return np.asarray(angles - 2 * np.pi * np.rint(angles / (2 * np.pi)))

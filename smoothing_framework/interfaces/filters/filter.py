@@ -64,7 +64,7 @@ class ForwardFilter(Component):
     ) -> Iterator[ParticleSet]:
         """A sample of each filtering law, if `step` puts its particles where later data want them.
 
-        `.filtered` and `.predicted` then come from these.
+        `.filtered`, `.predicted` and the likelihood's terms then come from these.
         """
         raise self._absent("filtering_sets")
 

@@ -1,19 +1,24 @@
 """Summaries of the law of X_t at each time."""
 
 import functools
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from smoothing_framework import numerics
-from smoothing_framework.errors import InputError
+from smoothing_framework.errors import InputError, UnavailableError
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.support import memory
 
 
 class Marginals(ABC):
     """Means, variances and quantiles: (T + 1,) for a scalar state, (T + 1, d) for a vector."""
+
+    n_states: int | None = None
+    """How many values a finite state has, if the model says."""
 
     @property
     @abstractmethod
@@ -40,6 +45,39 @@ class Marginals(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: .mean, .variance, .quantile(q)>"
+
+    def weighted_points(self, first: int = 0) -> Iterator[tuple[Array, Array]]:
+        """(points, weights) for each time from `first` on. Further summaries come from these."""
+        raise UnavailableError(
+            f"{type(self).__name__} gives only moments and quantiles, as it does not define "
+            "weighted_points. Use a smoother that gives paths."
+        )
+
+    @functools.cached_property
+    def covariance(self) -> Array:
+        """(T + 1, d, d), with d = 1 for a scalar state."""
+        if self.variance[0].size == 1:
+            return self.variance.reshape(-1, 1, 1)
+        return _covariances(self.weighted_points())
+
+    @functools.cached_property
+    def probabilities(self) -> Array:
+        """(T + 1, K): the chance of each value 0..K-1 of a finite state."""
+        rows: list[Array] = []
+        for x, weights in self.weighted_points():
+            if x.dtype.kind == "f" or x[0].size > 1 or x[weights > 0].min() < 0:
+                raise UnavailableError(
+                    ".probabilities is for one whole number from 0 up, and these values are not. "
+                    "For "
+                    "the chance of an event, use result.expect(lambda t, x: x > 0).mean."
+                )
+            values = x[weights > 0].ravel().astype(np.intp)
+            memory.require(
+                8 * (len(rows) + 1) * (int(values.max()) + 1), "A table of probabilities"
+            )
+            rows.append(np.bincount(values, weights[weights > 0], 2 * (x.dtype == bool)))
+        width = max(self.n_states or 0, *map(len, rows))
+        return np.array([np.pad(row / row.sum(), (0, width - len(row))) for row in rows])
 
 
 class VerifiedMarginals(Marginals):
@@ -69,6 +107,10 @@ class VerifiedMarginals(Marginals):
     def _quantiles(self, levels: Array) -> Array:
         self._verify()
         return self._laws.quantile(levels)
+
+    def weighted_points(self, first: int = 0) -> Iterator[tuple[Array, Array]]:
+        self._verify()
+        return self._laws.weighted_points(first)
 
 
 class WeightedMarginals(Marginals):
@@ -105,3 +147,19 @@ class WeightedMarginals(Marginals):
                 for x, w in self.source()
             ]
         )
+
+    def weighted_points(self, first: int = 0) -> Iterator[tuple[Array, Array]]:
+        return itertools.islice(self.source(), first, None)
+
+    @functools.cached_property
+    def covariance(self) -> Array:
+        return _covariances(self.source())
+
+
+def _covariances(laws: Iterable[tuple[Array, Array]]) -> Array:
+    found = []
+    for x, weights in laws:
+        columns = x.reshape(len(x), -1)[weights > 0].astype(float)
+        scaled = (columns - weights[weights > 0] @ columns) * np.sqrt(weights[weights > 0])[:, None]
+        found.append(scaled.T @ scaled)
+    return np.array(found)

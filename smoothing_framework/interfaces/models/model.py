@@ -1,7 +1,7 @@
 """The hidden Markov model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -53,6 +53,21 @@ class StateSpaceModel(Component):
     def sample_observation(self, rng: np.random.Generator, t: int, x: Array) -> Array:
         """One draw of Y_t for each particle: (n,) or (n, p)."""
         raise self._absent("sample_observation")
+
+    @optional
+    def state_names(self) -> Sequence[str]:
+        """A name for each coordinate, or for each value of a finite state, for tables and plots."""
+        raise self._absent("state_names")
+
+    @optional
+    def angles(self) -> Sequence[int]:
+        """The coordinates of the state that are angles, in radians; (0,) for a scalar."""
+        raise self._absent("angles")
+
+    @optional
+    def observation_angles(self) -> Sequence[int]:
+        """The same for an observation."""
+        raise self._absent("observation_angles")
 
     @optional
     def initial_from_uniforms(self, u: Array) -> Array:

@@ -74,6 +74,11 @@ class Observations:
         """How many rows are wholly missing."""
         return int(np.isnan(self.values).reshape(len(self), -1).all(axis=1).sum())
 
+    @property
+    def column_names(self) -> tuple[str, ...]:
+        """`names`, if there are several columns to tell apart."""
+        return self.names if len(self.names) > 1 else ()
+
 
 def read_one(y: Any, model: StateSpaceModel, t: int) -> Observation | None:
     """One row, as the model receives it. A single missing value stands for a whole row."""

@@ -1,0 +1,113 @@
+"""The questions that any result answers, whether it holds one run or replicates."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from smoothing_framework.engine.questions import draws, residuals, viterbi
+from smoothing_framework.engine.questions.forecast import Forecast
+from smoothing_framework.interfaces.fields import as_count
+from smoothing_framework.interfaces.filters.marginals import Marginals
+from smoothing_framework.interfaces.filters.particles import ParticleSet
+from smoothing_framework.interfaces.models.observations import Observations
+from smoothing_framework.interfaces.models.traits import Traits
+from smoothing_framework.interfaces.smoothers.forward import ForwardPass
+from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.support import memory
+
+
+class Answers(ABC):
+    """What follows from the forward pass. Each question has random numbers of its own."""
+
+    observations: Observations
+    n_particles: int
+    n_replicates: int = 1
+    _entropy: tuple[int, ...] = ()
+
+    @property
+    @abstractmethod
+    def predicted(self) -> Marginals:
+        """X_t given Y_0..Y_{t-1}; at t = 0, the initial law."""
+
+    @property
+    @abstractmethod
+    def filtered(self) -> Marginals:
+        """X_t given Y_0..Y_t."""
+
+    @property
+    @abstractmethod
+    def forward(self) -> ForwardPass:
+        """The particle sets of the run, or of the first replicate."""
+
+    @functools.cached_property
+    def _traits(self) -> Traits:
+        return Traits.of((outset := self._outset).problem.model, outset.first.particles)
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """What the model calls the state's coordinates, if anything."""
+        return self._traits.names
+
+    @property
+    def log_likelihood_terms(self) -> Array:
+        """(T + 1,): log p(y_t | y_0..y_{t-1}). They sum to `log_likelihood`."""
+        totals = np.cumsum([run._terms() for run in self._each()], axis=1)
+        terms = np.diff(np.logaddexp.reduce(totals) - np.log(len(totals)), prepend=0.0)
+        return np.asarray(terms)
+
+    def forecast(self, steps: int = 1) -> Forecast:
+        """The states and observations 1 to `steps` steps after the data end."""
+        steps, forward, rng = as_count("steps", steps), self._outset, self._rng("forecast")
+        width = forward.first.particles[0].size + self.observations.values[0].size
+        n = draws.count_for(steps * width, self.n_particles)
+        memory.require(8 * steps * width * n, f"A forecast of {steps} steps with {n} draws")
+        each = -(-n // self.n_replicates)
+        x = np.concatenate([draws.resampled(rng, *run._last_law(), each) for run in self._each()])
+        now = ParticleSet.weigh(len(forward) - 1, x, np.zeros(len(x)), ancestors=None)
+        return Forecast(forward.problem.model, rng, now, len(x), steps, self.observations)
+
+    def residuals(self) -> Array:
+        """The normal quantile of each value's one-step predictive probability; NaN if missing.
+
+        Under a true model they are independent over time and standard normal, for counts too.
+        """
+        each = [run._chances(self.n_replicates) for run in self._each()]
+        return residuals.normal_scores(np.mean(each, axis=0), self._rng("ties"))
+
+    def most_likely_path(self) -> Array:
+        """(T + 1,): the likeliest of all the paths of a finite state, given the data."""
+        return viterbi.most_likely_path(self.forward, self._traits.n_states, lambda: self.filtered)
+
+    def _each(self) -> Iterable["Answers"]:
+        """The single runs."""
+        return [self]
+
+    def _seed(self, purpose: str) -> list[int]:
+        return [*self._entropy, *purpose.encode()]
+
+    def _rng(self, purpose: str) -> np.random.Generator:
+        return np.random.default_rng(self._seed(purpose))
+
+    def _terms(self) -> Array:
+        return np.asarray(self.forward.records()[0])
+
+    def _last_law(self) -> tuple[Array, Array]:
+        forward = self.forward
+        if forward.solved:
+            return next(self.filtered.weighted_points(len(forward) - 1))
+        forward.verify()
+        laws: Iterator[tuple[Array, Array]] = forward.weighted_particles()
+        return deque(laws, maxlen=1)[0]
+
+    def _chances(self, n_runs: int) -> Array:
+        solved = self.forward.solved is not None
+        laws = (self.predicted if solved else self.filtered).weighted_points()
+        return residuals.chances(self.forward, laws, self._rng("residuals"), solved, n_runs)
+
+    @property
+    def _outset(self) -> ForwardPass:
+        """A pass that is asked only for its model and its first particles, and so need not be run."""
+        return self.forward

@@ -1,0 +1,1 @@
+"""What people ask of a result next: forecasts, fitted values, residuals, the likeliest path."""

@@ -1,0 +1,105 @@
+"""The states and observations after the data end."""
+
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from smoothing_framework.engine.questions import calendar, tables
+from smoothing_framework.errors import InputError, UnavailableError
+from smoothing_framework.interfaces.filters.circular import described
+from smoothing_framework.interfaces.filters.marginals import Marginals, WeightedMarginals
+from smoothing_framework.interfaces.filters.particles import ParticleSet
+from smoothing_framework.interfaces.models import checked
+from smoothing_framework.interfaces.models.model import StateSpaceModel
+from smoothing_framework.interfaces.models.observations import Observations
+from smoothing_framework.interfaces.models.traits import Traits, angles_of
+from smoothing_framework.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Forecast:
+    """The next k states and observations given the data so far; row j is j + 1 steps ahead."""
+
+    def __init__(
+        self,
+        model: StateSpaceModel,
+        rng: np.random.Generator,
+        now: ParticleSet | None,
+        n: int,
+        k: int,
+        series: Observations | None = None,
+    ) -> None:
+        first, x = (0, None) if now is None else (now.t + 1, now.particles)
+        weights = np.full(n, 1 / n) if now is None else now.weights
+        self.times = np.arange(first, first + k)
+        """The values of t."""
+        states, observations = [], []
+        for t in range(first, first + k):
+            try:
+                if x is None:
+                    x = checked.sample_initial(model, rng, n)
+                else:
+                    x = checked.sample_transition(model, rng, t, x)
+                if model.provides("sample_observation"):
+                    observations.append(checked.sample_observation(model, rng, t, x))
+            except LookupError as error:
+                error.add_note(f"Raised in a forecast for t={t}. Do the covariates reach so far?")
+                if series is None:
+                    raise
+                raise InputError(
+                    f"{model.label} cannot go on to t={t} ({error}). To forecast {k} steps, give "
+                    "it "
+                    f"covariates for t=0 to {first + k - 1}; they may be longer than the data."
+                ) from error
+            states.append(x)
+        self._series, self._traits = series, Traits.of(model, states[0])
+        self.states = described(marginals_of(states, weights), self._traits)
+        """The forecast of the states."""
+        self._observations = None
+        if observations:
+            angles = angles_of(model, "observation_angles", observations[0][0].size)
+            self._observations = described(
+                marginals_of(observations, weights), Traits(angles=angles)
+            )
+
+    @property
+    def observations(self) -> Marginals:
+        """The forecast of the observations, noise included."""
+        if self._observations is None:
+            raise UnavailableError(
+                "To forecast observations, define the model's sample_observation."
+            )
+        return self._observations
+
+    @functools.cached_property
+    def index(self) -> "pd.Index[Any]":
+        """The data's dates, continued; or t, if they had none."""
+        index: pd.Index[Any] = calendar.continued(self._series and self._series.index, self.times)
+        return index
+
+    def to_frame(self, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> "pd.DataFrame":
+        """The means, sds and quantiles of the state and the observation, on `index`."""
+        import pandas as pd
+
+        columns = tables.law_columns("state", self.states, quantiles, self._traits.names)
+        if self._observations:
+            names = self._series.column_names if self._series else ()
+            columns |= tables.law_columns("observation", self._observations, quantiles, names)
+        return pd.DataFrame(columns, index=self.index)
+
+    def __repr__(self) -> str:
+        return f"<Forecast of t={self.times[0]} to {self.times[-1]}: .states, .observations>"
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame(()).iloc[:, :8]
+        rows = zip(table.index.astype(str), *table.to_numpy(float).T.tolist(), strict=True)
+        return tables.as_html("Forecast", {}, [str(table.index.name or ""), *table.columns], rows)
+
+
+def marginals_of(points: list[Array], weights: Array) -> Marginals:
+    """The laws of points that have the same weights at each time."""
+    return WeightedMarginals(functools.partial(zip, points, [weights] * len(points)))

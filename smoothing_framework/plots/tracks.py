@@ -1,0 +1,77 @@
+"""A path in the plane."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from smoothing_framework.engine.results import FilterResult
+from smoothing_framework.errors import InputError
+from smoothing_framework.interfaces.fields import as_count
+from smoothing_framework.plots import panels
+from smoothing_framework.plots.axes import DARK, LIGHT, MID, column, finish, given_or_new
+from smoothing_framework.plots.states import as_level, best_laws
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ELLIPSES = 25
+
+
+def track(
+    result: FilterResult,
+    *,
+    coordinates: Sequence[int | str] = (0, 1),
+    level: float = 0.9,
+    every: int | None = None,
+    data: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """The mean path of two coordinates, with an ellipse at `every` so many times.
+
+    Each ellipse would hold the share `level` of a normal law with the state's covariance. The data
+    are drawn if they are those coordinates plus noise.
+    """
+    from matplotlib.patches import Ellipse
+
+    as_level(level)
+    pair = (
+        []
+        if isinstance(coordinates, str | int)
+        else [panels.coordinate_of(result, k) for k in coordinates]
+    )
+    if len(pair) != 2 or pair[0] == pair[1]:
+        raise InputError(
+            f"coordinates must be two different ones, as in (0, 1); got {coordinates!r}."
+        )
+    name, law = best_laws(result)
+    path, length = law.mean[:, pair], result.n_observations
+    every = -(-length // _ELLIPSES) if every is None else as_count("every", every)
+    new, ax = ax is None, given_or_new(ax)
+    if new:
+        ax.figure.set_figheight(6)  # type: ignore[union-attr]
+    seen = [panels.shared_column(result, path[:, i], k) for i, k in enumerate(pair)]
+    if data and None not in seen:
+        points = (column(result.observations.values, j or 0) for j in seen)
+        ax.plot(*points, ".", color="0.5", markersize=3, label="data")
+    for t in range(0, length, every):
+        variances, axes = np.linalg.eigh(law.covariance[t][np.ix_(pair, pair)])
+        width, height = 2 * np.sqrt(-2 * np.log1p(-level) * np.maximum(variances, 0))
+        angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
+        ellipse = Ellipse(
+            tuple(path[t]),
+            width,
+            height,
+            angle=angle,
+            facecolor=(LIGHT, 0.6),
+            edgecolor=DARK,
+            linewidth=0.5,
+        )
+        ax.add_patch(ellipse).set_label("" if t else f"{100 * level:g}% ellipse")
+    ax.plot(*path.T, color=DARK, label=f"{name} mean")
+    ax.plot(*path[0], "o", color=MID, label="start")
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_xlabel(panels.state_label(result, pair[0]))
+    return finish(ax, panels.state_label(result, pair[1]))
