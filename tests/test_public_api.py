@@ -39,6 +39,16 @@ def signature(function):
     )
 
 
+def own_members(cls):
+    """With those that it has from a base which has no public name."""
+    hidden = [
+        base
+        for base in cls.__mro__[1:]
+        if base.__module__.startswith("smoothing_framework") and base.__name__ not in sf.__all__
+    ]
+    return {key: inspect.getattr_static(cls, key) for base in (cls, *hidden) for key in vars(base)}
+
+
 def describe(name, item, members=True):
     if inspect.ismodule(item):
         for key in getattr(item, "__all__", dir(item)):
@@ -54,7 +64,7 @@ def describe(name, item, members=True):
         and "smoothing" in item.__module__
     ):
         yield f"{name}{signature(item.__init__) if inspect.isfunction(item.__init__) else ''}"
-        for key, member in sorted(vars(item).items()):
+        for key, member in sorted(own_members(item).items()):
             if members and not key.startswith("_"):
                 function = getattr(member, "__func__", member)
                 abstract = " abstract" if key in getattr(item, "__abstractmethods__", ()) else ""

@@ -109,5 +109,5 @@ class Answers(ABC):
 
     @property
     def _outset(self) -> ForwardPass:
-        """A pass that is asked only for its model and its first particles, and so need not be run."""
+        """A pass that is asked only for its model and first particles, so need not be run."""
         return self.forward
