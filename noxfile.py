@@ -141,6 +141,14 @@ def reading(session: nox.Session) -> None:
     _measure(session, "reading")
 
 
+@nox.session
+def posteriors(session: nox.Session) -> None:
+    """Time the samplers against their peers, stochvol too if R has it; and check their ranks."""
+    session.install(".")
+    _measure(session, "posteriors", *_peers(session, particles="0.4", numpyro="0.22.0"))
+    session.run("python", "-m", "benchmarks.calibration")
+
+
 def _measure(session: nox.Session, module: str, *arguments: str) -> None:
     session.run("python", "-m", f"benchmarks.{module}", *arguments, *session.posargs)
 

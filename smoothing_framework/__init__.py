@@ -32,6 +32,8 @@ from smoothing_framework.errors import (
     SmoothingError,
     UnavailableError,
 )
+from smoothing_framework.estimation.bayes.posterior import Posterior
+from smoothing_framework.estimation.bayes.sample import sample_posterior
 from smoothing_framework.estimation.fit import fit
 from smoothing_framework.estimation.fit_result import FitResult
 from smoothing_framework.estimation.online import OnlineEM
@@ -57,6 +59,7 @@ from smoothing_framework.interfaces.models.linear import (
     LinearTransitionModel,
 )
 from smoothing_framework.interfaces.models.model import ClosedFormEM, Observation, StateSpaceModel
+from smoothing_framework.interfaces.sampler import Sampler, SamplerState, SamplerStep, Target
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.interfaces.smoothers.functionals import (
     AdditiveFunctional,
@@ -117,10 +120,14 @@ __all__ = [
     "Plan",
     "PluginError",
     "PluginWarning",
+    "Posterior",
     "Problem",
     "ProductFunctional",
     "Proposal",
     "Resampler",
+    "Sampler",
+    "SamplerState",
+    "SamplerStep",
     "Score",
     "Separable",
     "Smoothing",
@@ -131,6 +138,7 @@ __all__ = [
     "Statistics",
     "Stream",
     "Study",
+    "Target",
     "UnavailableError",
     "VerifiedMarginals",
     "WeightedMarginals",
@@ -157,6 +165,7 @@ __all__ = [
     "register",
     "run_filter",
     "run_study",
+    "sample_posterior",
     "score",
     "simulate",
     "smooth",

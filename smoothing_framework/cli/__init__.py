@@ -12,6 +12,7 @@ from smoothing_framework import __version__
 from smoothing_framework.cli.fit import fit
 from smoothing_framework.cli.output import say
 from smoothing_framework.cli.plugins import plugins
+from smoothing_framework.cli.sample import sample
 from smoothing_framework.cli.simulate import simulate
 from smoothing_framework.cli.smooth import smooth
 from smoothing_framework.cli.study import study
@@ -55,7 +56,7 @@ def _explain(error: Exception) -> str:
     return f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
 
 
-@click.group(cls=_Commands, commands=[smooth, fit, simulate, study, plugins])
+@click.group(cls=_Commands, commands=[smooth, fit, sample, simulate, study, plugins])
 @click.version_option(__version__)
 def main() -> None:
     """Particle smoothing for state-space models.

@@ -14,7 +14,6 @@ from smoothing_framework.cli.options import (
     run_flags,
     with_starting_values,
 )
-from smoothing_framework.engine import registry
 from smoothing_framework.errors import InputError
 from smoothing_framework.estimation.fit import fit as maximize
 from smoothing_framework.estimation.panel import Panel
@@ -44,10 +43,7 @@ def fit(**flags: Any) -> None:
     """
     call = Invocation(flags)
     given, series = call.settings["model"], call.read()
-    fields = registry.options_of(call.model_class)
-    for name in flags["fix"]:
-        if name in fields and name not in given and fields[name].default is fields[name].empty:
-            raise InputError(f"--fix {name} needs a value: add --set {name}=VALUE.")
+    call.require_fixed_values()
     values = np.concatenate([part.to_numpy() for part in series])
     if np.isnan(values).all():
         raise InputError("Every observation is missing, so there is nothing to estimate from.")
@@ -64,12 +60,7 @@ def fit(**flags: Any) -> None:
             executor=executor,
             **options,
         )
-    held = {
-        name: getattr(start, name)
-        for name in fields
-        if name not in result.parameters
-        and isinstance(getattr(start, name, None), int | float | str | np.ndarray)
-    }
+    held = call.held(start, result.parameters)
     if flags["save"]:
         output.write_settings(given | held | result.parameters, flags["save"])
     if flags["out"]:
@@ -94,9 +85,6 @@ def fit(**flags: Any) -> None:
             facts | {"estimate": result.parameters, "intervals": result.interval(), "fixed": held}
         )
     else:
-        scalars = ", ".join(
-            f"{name}={value:.6g}" for name, value in held.items() if isinstance(value, float)
-        )
-        output.say(f"{result}\nheld fixed: {scalars}" if scalars else str(result))
+        output.say(output.with_held(str(result), held))
     if not result.converged:
         sys.exit(3)

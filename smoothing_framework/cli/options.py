@@ -1,10 +1,11 @@
 """The flags that commands share, and what they stand for."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import click
+import numpy as np
 
 from smoothing_framework.cli import output
 from smoothing_framework.cli.config import as_options
@@ -106,7 +107,9 @@ class Invocation:
             from smoothing_framework.tables.source import locate
 
             inputs = [path and locate(path) for path in inputs]
-        destinations = {f"--{name}": flags.get(name) for name in ("out", "plot", "resume", "save")}
+        destinations = {
+            f"--{name}": flags.get(name) for name in ("out", "plot", "resume", "save", "checkpoint")
+        }
         output.check_destinations(destinations, filter(None, inputs))
         self.model_class = find_class("model", flags["model"])
         self.settings["model"] = as_options(self.settings["model"], self.model_class)
@@ -170,6 +173,21 @@ class Invocation:
                 yield pool
         else:
             yield None
+
+    def require_fixed_values(self) -> None:
+        """Raise if --fix names a field that has no value to be held at."""
+        fields = registry.options_of(self.model_class)
+        for name in set(self.flags["fix"]) & set(fields) - set(self.settings["model"]):
+            if fields[name].default is fields[name].empty:
+                raise InputError(f"--fix {name} needs a value: add --set {name}=VALUE.")
+
+    def held(self, model: Any, free: Collection[str]) -> dict[str, Any]:
+        """The values of the model's fields that were not estimated."""
+        values = {
+            name: getattr(model, name, None) for name in registry.options_of(self.model_class)
+        }
+        plain = int | float | str | np.ndarray
+        return {name: v for name, v in values.items() if name not in free and isinstance(v, plain)}
 
 
 def with_starting_values(model_class: Any, given: dict[str, Any], observations: Any) -> Any:

@@ -23,6 +23,7 @@ _SUFFIXES = {
     "--out": (".csv", ".tsv", ".txt", ".xlsx", ""),
     "--plot": (".png", ".svg"),
     "--resume": None,
+    "--checkpoint": None,
     "--save": (".toml",),
 }
 
@@ -121,3 +122,9 @@ def write_plot(draw: Callable[..., object], title: str, path: str) -> None:
     figure.set_figheight(max(4.5, 1.5 + 1.7 * len(figure.axes)))
     with atomic_write(path) as file:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=110)
+
+
+def with_held(text: str, held: dict[str, Any]) -> str:
+    """A summary, with a line for the numbers that were not estimated."""
+    scalars = ", ".join(f"{name}={v:.6g}" for name, v in held.items() if isinstance(v, float))
+    return f"{text}\nheld fixed: {scalars}" if scalars else text

@@ -70,7 +70,7 @@ def failures() -> list[discovery.Failure]:
 
 
 def available(kind: str) -> list[str]:
-    """The names of a kind: "model", "proposal", "filter", "resampler" or "smoother"."""
+    """The names of a "model", "proposal", "filter", "resampler", "smoother" or "sampler"."""
     return sorted({entry.name for entry in entries(kind)})
 
 

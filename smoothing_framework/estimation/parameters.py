@@ -16,9 +16,17 @@ from smoothing_framework.support.spelling import unknown_name
 
 
 class Parameters:
-    """The fields declared with `sf.parameter`, but for those in `fixed`."""
+    """The fields declared with `sf.parameter`, but for those in `fixed`.
 
-    def __init__(self, model: StateSpaceModel, fixed: str | Iterable[str] = ()) -> None:
+    `ranges` narrows the bounds of some.
+    """
+
+    def __init__(
+        self,
+        model: StateSpaceModel,
+        fixed: str | Iterable[str] = (),
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+    ) -> None:
         fields = self.declared(model)
         if isinstance(fixed, Mapping):
             raise InputError("fixed takes names; set their values on the model itself.")
@@ -27,7 +35,9 @@ class Parameters:
             raise InputError(unknown_name("field in fixed", name, fields))
         self._aliases = {name: field.alias or name for name, field in fields.items()}
         self._transforms = {
-            name: Transform.of(name, domain, np.asarray(getattr(model, name)))
+            name: Transform.of(
+                name, domain, np.asarray(getattr(model, name)), (ranges or {}).get(name)
+            )
             for name, field in fields.items()
             if (domain := field.metadata.get(DOMAIN_KEY)) is not None
             and domain.fitted
@@ -111,8 +121,7 @@ class Parameters:
 
     def coordinates(self, model: StateSpaceModel) -> Array:
         """The u of a model of the same form, by the same transforms."""
-        pieces = [t.coordinates(np.asarray(getattr(model, n))) for n, t in self._transforms.items()]
-        return np.concatenate(pieces)
+        return self.coordinates_of({name: getattr(model, name) for name in self.names})
 
     def nudges(self, u: Array) -> Array:
         """Rows that move one coordinate each, by a step that suits central differences."""
@@ -122,3 +131,14 @@ class Parameters:
         """d flat / du: (entries, coordinates)."""
         columns = [(self.flat(u + h) - self.flat(u - h)) / (2 * h.max()) for h in self.nudges(u)]
         return np.array(columns).T
+
+    def coordinates_of(self, values: Mapping[str, Any]) -> Array:
+        """The u of these values."""
+        return np.concatenate(
+            [t.coordinates(np.asarray(values[n])) for n, t in self._transforms.items()]
+        )
+
+    def log_jacobian(self, u: Array) -> float:
+        """What turns a log-density of the parameters into one of u."""
+        pieces = zip(self._transforms.values(), self._slices, strict=True)
+        return sum(transform.log_jacobian(u[piece]) for transform, piece in pieces)

@@ -33,13 +33,22 @@ class Transform(ABC):
         """The inverse of `value`."""
 
     @staticmethod
-    def of(name: str, domain: Domain, value: Array) -> "Transform":
+    def of(
+        name: str, domain: Domain, value: Array, ends: tuple[float, float] | None = None
+    ) -> "Transform":
         """The transform for a field that now has this value."""
         if domain.structure == "covariance":
             return _Covariances(name, value)
         if domain.structure == "probabilities":
             return _Probabilities(value)
-        return _Bounded(domain.lower, domain.upper, value.ravel())
+        return _Bounded(*(ends or (domain.lower, domain.upper)), value.ravel())
+
+    @abstractmethod
+    def log_jacobian(self, u: Array) -> float:
+        """The log of the volume in the free entries that a unit of volume round u maps to.
+
+        Those are a covariance's lower triangle, and all but one of a row's probabilities.
+        """
 
 
 class _Bounded(Transform):
@@ -65,6 +74,15 @@ class _Bounded(Transform):
         if self._sides[0]:
             return np.asarray(self._lower + np.exp(u))
         return np.asarray(self._upper - np.exp(-u)) if self._sides[1] else u
+
+    def log_jacobian(self, u: Array) -> float:
+        if all(self._sides):
+            return float(
+                (
+                    math.log(self._upper - self._lower) - np.logaddexp(0, u) - np.logaddexp(0, -u)
+                ).sum()
+            )
+        return float(u.sum()) * (self._sides[0] - self._sides[1])
 
 
 class _Covariances(Transform):
@@ -100,6 +118,10 @@ class _Covariances(Transform):
         roots *= sds[:, None, :]
         return np.asarray(roots @ roots.transpose(0, 2, 1)).ravel()
 
+    def log_jacobian(self, u: Array) -> float:
+        log_sds = u[self.logarithmic].reshape(-1, self._d)
+        return float((math.log(2) + 2 * log_sds * np.arange(self._d, 0, -1)).sum())
+
 
 class _Probabilities(Transform):
     """In each row, the log-odds against its largest entry. An entry of zero stays zero."""
@@ -123,3 +145,6 @@ class _Probabilities(Transform):
         odds = self._possible.astype(float)
         odds[self._free] = np.exp(np.maximum(u, -300.0))  # a zero could never grow again
         return np.asarray(odds / odds.sum(axis=1, keepdims=True)).ravel()
+
+    def log_jacobian(self, u: Array) -> float:
+        return float(np.log(self.value(u)[self._possible.ravel()]).sum())

@@ -8,6 +8,7 @@ from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.filters.proposal import Proposal
 from smoothing_framework.interfaces.filters.resampler import Resampler
 from smoothing_framework.interfaces.models.model import StateSpaceModel
+from smoothing_framework.interfaces.sampler import Sampler
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother
 
 KINDS: dict[str, type[Component]] = {
@@ -16,6 +17,7 @@ KINDS: dict[str, type[Component]] = {
     "filter": ForwardFilter,
     "resampler": Resampler,
     "smoother": BackwardSmoother,
+    "sampler": Sampler,
 }
 
 if not TYPE_CHECKING:  # which would let a type checker pass any misspelt name

@@ -2,6 +2,7 @@
 
 from smoothing_framework.plots.axes import plain, require_matplotlib
 from smoothing_framework.plots.checks import residuals
+from smoothing_framework.plots.draws import chains, pairs
 from smoothing_framework.plots.fits import trace
 from smoothing_framework.plots.particles import ancestry, ess
 from smoothing_framework.plots.states import band, filtered_and_smoothed, forecast
@@ -11,10 +12,12 @@ from smoothing_framework.plots.tracks import track
 __all__ = [
     "ancestry",
     "band",
+    "chains",
     "error_law",
     "ess",
     "filtered_and_smoothed",
     "forecast",
+    "pairs",
     "plain",
     "require_matplotlib",
     "residuals",

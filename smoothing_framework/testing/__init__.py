@@ -11,6 +11,7 @@ from smoothing_framework.interfaces import KINDS
 from smoothing_framework.interfaces.component import Component
 from smoothing_framework.testing.filters import check_filter
 from smoothing_framework.testing.models import check_model
+from smoothing_framework.testing.posteriors import check_sampler
 from smoothing_framework.testing.samplers import check_proposal, check_resampler
 from smoothing_framework.testing.smoothers import check_smoother
 
@@ -20,6 +21,7 @@ __all__ = [
     "check_model",
     "check_proposal",
     "check_resampler",
+    "check_sampler",
     "check_smoother",
     "parametrize_with_checks",
 ]
@@ -30,6 +32,7 @@ _CHECKS: dict[str, Callable[..., None]] = {
     "filter": check_filter,
     "resampler": check_resampler,
     "smoother": check_smoother,
+    "sampler": check_sampler,
 }
 
 

@@ -21,6 +21,7 @@ from mistakes import (
 from smoothing_builtins.filters import Grid
 from smoothing_builtins.models import NoisyAR1
 from smoothing_builtins.proposals import Laplace, Prior
+from smoothing_builtins.samplers import PMMH
 from smoothing_builtins.smoothers import FFBSi, PathSpace
 from smoothing_framework import testing
 from support import AR1, HMM, PLANE, BareA, Opaque, log_normal, variant
@@ -85,6 +86,21 @@ def own_noise(self, t, x, u):
 
 
 SHARP = {"model": attrs.evolve(AR1, sigma_v=1e-5)}
+
+
+def leaping(own_rng=False, **extra):
+    def step(self, rng, target, state, n_draws):
+        rng = np.random.default_rng() if own_rng else rng
+        draws = [target.sample_prior(rng) - 1 for _ in range(n_draws // 2)]
+        return sf.SamplerStep(state, np.array(draws), 0.5)
+
+    return variant(sf.Sampler, start=lambda self, *_: {"k": 0} | extra, step=step)
+
+
+def with_evidence(self, rng, target, state, n_draws):
+    return PMMH.step(PMMH(n_warm_up=40), rng, target, state, n_draws)._replace(log_evidence=-7.0)
+
+
 MISTAKES = {
     "reversed paths, and no gives": (smoother(paths=lambda f, _: lambda: f()[::-1]), "of .paths"),
     "paths that are shuffled at each time": (
@@ -203,6 +219,10 @@ MISTAKES = {
         "must return integers",
     ),
     "a class": (BareA, "not an instance"),
+    "a state with words": (leaping(name="x"), "arrays of numbers"),
+    "a sampler with its own generator": (leaping(own_rng=True), "from its state alone"),
+    "a sampler that accepts everything": (leaping(), "posterior's mean"),
+    "a wrong evidence": (variant(PMMH, step=with_evidence), "the evidence"),
 }
 ALL = MISTAKES | GALLERY | {message: (faulty_filter(m), message) for m, message in WHOLE_SERIES}
 

@@ -1,5 +1,6 @@
 """The grid filter: a point-mass filter (Bucy and Senne, 1971) that lays its own nodes."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from smoothing_builtins.grid.densities import Densities
 from smoothing_builtins.grid.laws import GridMarginals
 from smoothing_builtins.grid.layout import AIM, Layout, lay_out
 from smoothing_builtins.grid.passes import Solution
+from smoothing_builtins.grid.quick import QuickMesh
 from smoothing_builtins.grid.transitions import Transitions
 from smoothing_framework import Array
 
@@ -164,3 +166,13 @@ class _GridLikelihood(sf.Likelihood):
         elif len(starts := transitions.densities.starts) == 1 and not transitions.densities.finite:
             layout = layout.from_start(starts)
         return layout.solve(itertools.repeat(0.5), transitions).evidence
+
+    @np.errstate(all="ignore")
+    def afresh(self, rng: np.random.Generator, model: sf.StateSpaceModel) -> Array | None:
+        if self.exact:  # unless other parameters reach other states
+            return self.at(model) if hasattr(model, "n_states") else None
+        return self._quick.terms(model) if self._quick else None
+
+    @functools.cached_property
+    def _quick(self) -> QuickMesh | None:
+        return QuickMesh.like(self._layout.solve(itertools.repeat(0.5)))

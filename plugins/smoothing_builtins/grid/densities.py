@@ -72,6 +72,8 @@ class Densities:
             table *= table
             table *= weights
             return np.asarray(np.fmax(np.subtract(levels, table, table), -np.inf, table))
+        if len(times) > 1 and (table := self._at_once(times, x)) is not None:
+            return table
         table, method = np.zeros((len(times), len(x))), self.model.log_observation
         table[0], rows = self.log_seen(times[0], x), self.rows[times.start + 1 : times.stop]
         if not rows:
@@ -88,6 +90,39 @@ class Densities:
             self.undefined.update((times.start + np.flatnonzero(bad.any(axis=1))).tolist())
             table[bad] = -np.inf
         return table
+
+    def _at_once(self, times: range, x: Array) -> Array | None:
+        """The model's own table, if it has one that agrees with `log_observation`."""
+        if self._values is None:
+            return None
+        y = self._values[times.start : times.stop].copy()
+        missing = np.asarray(np.isnan(y).reshape(len(y), -1).all(axis=1))
+        table = np.array(self.model.log_observation_table(times, self.own(x), y), float, order="C")
+        if table.shape == (len(times), len(x)):
+            table[missing], k = 0.0, len(times) - 1 - int(missing[::-1].argmin())
+            if numerics.count_bad_densities(table.ravel()):
+                return None
+            if (
+                abs(np.exp(table[k]) - (seen := np.exp(self.log_seen(times[k], x))))
+                <= 1e-8 * seen + 1e-100
+            ).all():
+                return table
+        raise sf.ComponentError(
+            f"log_observation_table must have shape {len(times), len(x)}, and the values of "
+            "log_observation."
+        )
+
+    @functools.cached_property
+    def _values(self) -> Array | None:
+        """The rows as one array, if the class that defines `log_observation` has a table of it."""
+        owners = (
+            vars(one)
+            for one in (*[self.model] * hasattr(self.model, "__dict__"), *type(self.model).__mro__)
+        )
+        if "log_observation_table" not in next(one for one in owners if "log_observation" in one):
+            return None
+        blank = next((y * np.nan for y in self.rows if y is not None), np.nan)
+        return np.array([blank if y is None else y for y in self.rows], float)
 
     @functools.cached_property
     def _linear(self) -> Array | None:
@@ -126,3 +161,9 @@ class Densities:
             self.undefined.add(t)
             values[~(values < np.inf)] = -np.inf
         return values
+
+    def under(self, model: sf.StateSpaceModel) -> "Densities":
+        """The same series, under the model with other values of its parameters."""
+        other = Densities(model, self.rows)
+        vars(other)["_values"] = self._values
+        return other

@@ -57,6 +57,9 @@ class GuidedLikelihood(sf.Likelihood):
 
     @np.errstate(all="ignore")
     def at(self, model: sf.StateSpaceModel) -> Array:
+        return self._run(self._moved_to(model))
+
+    def _moved_to(self, model: sf.StateSpaceModel) -> Twister:
         posterior, (_, inverses) = self._posterior(model), self._frames
         # The curvatures that the chain took, or moving the sites would change it by a finite step.
         own, design = self._twister.chain, self._design
@@ -78,7 +81,7 @@ class GuidedLikelihood(sf.Likelihood):
             gradients=sites.gradients + apply(inverses.mT, slopes),
             slopes=moves,
         )
-        return self._run(attrs.evolve(self._twister, posterior=posterior, chain=Chain.solve(sites)))
+        return attrs.evolve(self._twister, posterior=posterior, chain=Chain.solve(sites))
 
     def _run(self, twister: Twister, choosing: np.random.Generator | None = None) -> Array:
         rng = np.random.default_rng(self._seed)
@@ -133,6 +136,11 @@ class GuidedLikelihood(sf.Likelihood):
             if t:
                 means[t - 1] = posterior.probe_means(t, lines[t - 1])
         return logs, means
+
+    @np.errstate(all="ignore")
+    def afresh(self, rng: np.random.Generator, model: sf.StateSpaceModel) -> Array:
+        """Any guide keeps it unbiased; this one's is moved to the model, and not fitted again."""
+        return GuidedLikelihood(rng, self._moved_to(model), self.n_particles, (), False).terms
 
 
 def require_smooth(twister: Twister) -> None:

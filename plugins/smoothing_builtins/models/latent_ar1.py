@@ -116,6 +116,11 @@ class StochasticVolatility(LogScaleAR1):
     def starting_values(cls, observations: Array, given: Mapping[str, Any]) -> dict[str, Any]:
         return {"phi": 0.9, "sigma": 0.3, "beta": 0.85 * spread(observations)}
 
+    def log_observation_table(self, times: range, x: Array, y: Array) -> Array:
+        table = np.multiply.outer(-0.5 * (y / self.beta) ** 2, np.exp(np.minimum(-x, 700.0)))
+        table -= math.log(self.beta * math.sqrt(2 * math.pi)) + x / 2
+        return np.asarray(table)
+
 
 @attrs.frozen(kw_only=True)
 class PoissonAR1(LogScaleAR1):

@@ -1,5 +1,6 @@
 """The states and observations after the data end."""
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -62,9 +63,8 @@ class Forecast:
         self._observations = None
         if observations:
             angles = angles_of(model, "observation_angles", observations[0][0].size)
-            self._observations = described(
-                marginals_of(observations, weights), Traits(angles=angles)
-            )
+            self._data_traits = Traits(angles=angles)
+            self._observations = described(marginals_of(observations, weights), self._data_traits)
 
     @property
     def observations(self) -> Marginals:
@@ -98,6 +98,23 @@ class Forecast:
         table = self.to_frame(()).iloc[:, :8]
         rows = zip(table.index.astype(str), *table.to_numpy(float).T.tolist(), strict=True)
         return tables.as_html("Forecast", {}, [str(table.index.name or ""), *table.columns], rows)
+
+    @classmethod
+    def mixed(cls, parts: Sequence["Forecast"]) -> "Forecast":
+        """The equal mixture of forecasts that have equally weighted points."""
+
+        def pooled(laws: list[Marginals], traits: Traits) -> Marginals:
+            each = zip(*(law.weighted_points() for law in laws), strict=True)
+            points = [np.concatenate([x for x, _ in one]) for one in each]
+            return described(
+                marginals_of(points, np.full(len(points[0]), 1 / len(points[0]))), traits
+            )
+
+        found = copy.copy(parts[0])
+        found.states = pooled([part.states for part in parts], found._traits)
+        if found._observations:
+            found._observations = pooled([part.observations for part in parts], found._data_traits)
+        return found
 
 
 def marginals_of(points: list[Array], weights: Array) -> Marginals:

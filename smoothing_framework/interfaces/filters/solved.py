@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import attrs
+import numpy as np
 
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.models.model import StateSpaceModel
@@ -39,3 +40,7 @@ class Likelihood(ABC):
     @abstractmethod
     def at(self, model: StateSpaceModel) -> Array:
         """The terms for a model within a standard error or so, on the same random numbers."""
+
+    def afresh(self, rng: np.random.Generator, model: StateSpaceModel) -> Array | None:
+        """Exact or unbiased terms for any model, if that is quicker than a new `Likelihood`."""
+        return self.at(model) if self.exact else None

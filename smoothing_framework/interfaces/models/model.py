@@ -55,6 +55,15 @@ class StateSpaceModel(Component):
         raise self._absent("sample_observation")
 
     @optional
+    def log_observation_table(self, times: range, x: Array, y: Array) -> Array:
+        """`log_observation` at many times: (len(times), n), with `y[k]` seen at `times[k]`.
+
+        It saves the grid a call for each time. A missing row comes as NaN, and its values are not
+        used. A class that overrides `log_observation` does not inherit this.
+        """
+        raise self._absent("log_observation_table")
+
+    @optional
     def state_names(self) -> Sequence[str]:
         """A name for each coordinate, or for each value of a finite state, for tables and plots."""
         raise self._absent("state_names")

@@ -1,0 +1,79 @@
+"""The likelihood on one coarse mesh, for a sampler that asks for thousands near one model."""
+
+import math
+
+import attrs
+import numpy as np
+
+import smoothing_framework as sf
+from smoothing_builtins.grid.densities import Densities
+from smoothing_builtins.grid.mesh import Mesh
+from smoothing_builtins.grid.passes import Solution, Stretch
+from smoothing_builtins.grid.transitions import Transitions
+from smoothing_framework import Array
+
+TOLERANCE = 2e-3  # in the log-likelihood: it changes a posterior's weights by 0.2%
+_DEPTH, _END = 15.0, 1e-6  # in logs, what the mesh covers; and the weight that an end may have
+_RAGGED = 0.1  # the odd nodes' weight less the even ones'; a sum's error is near its 4th power / 8
+_MOST_NODES = 400
+
+
+@attrs.frozen(eq=False)
+class QuickMesh:
+    """Its spacing is a Gaussian transition's sd, where the sum over a step errs by about 1e-4."""
+
+    densities: Densities
+    lower: float
+    upper: float
+    least_density: float
+
+    @classmethod
+    def like(cls, solution: Solution) -> "QuickMesh | None":
+        """One that repeats this solution's likelihood, if the model is smooth enough for one."""
+        legs, transitions = solution.legs, solution.transitions
+        smooth = all(
+            isinstance(leg.mesh, Mesh) and not (leg.mesh.rough or leg.mesh.blurred) for leg in legs
+        )
+        if not (smooth and transitions.compiled and len(transitions.densities.rows) > 1):
+            return None
+        pairs = zip(legs, solution.smoothed, strict=True)
+        held = np.concatenate(
+            [
+                leg.nodes.x[np.maximum(leg.filtered, logs).max(axis=0) > -_DEPTH]
+                for leg, logs in pairs
+            ]
+        )
+        narrowest = math.sqrt(solution.moments(smoothed=False)[1].min())
+        mesh = cls(transitions.densities, held.min(), held.max(), 1.2 / narrowest)
+        terms = mesh.terms(transitions.densities.model)
+        return (
+            mesh
+            if terms is not None and abs(terms.sum() - solution.evidence.sum()) < TOLERANCE / 2
+            else None
+        )
+
+    def terms(self, model: sf.StateSpaceModel) -> Array | None:
+        """None unless the filtering laws turn out to be covered and resolved."""
+        transitions, length = Transitions.of(self.densities.under(model)), len(self.densities.rows)
+        x = np.linspace(self.lower, self.upper, 32)
+        shapes = [
+            transitions.shape(times[0], x) for times, _ in transitions.repeats(range(1, length), x)
+        ]
+        stiffest = max(max(one.leaving.max(), one.arriving.max()) for one in shapes)
+        density, room = max(math.sqrt(stiffest), self.least_density), 0.08
+        for _ in range(3):
+            margin = room * (self.upper - self.lower)
+            mesh = Mesh(self.lower - margin, self.upper + margin, density)
+            if not (count := mesh.count()) <= _MOST_NODES:
+                return None
+            try:
+                (leg,) = Solution.of(transitions, [(Stretch(range(length), mesh), count, 0.5)]).legs
+            except sf.ImpossibleObservationError:
+                return None
+            weights = sf.numerics.exponentiate(leg.filtered.ravel()).reshape(length, count)
+            covered = weights[:, :: count - 1].max() < _END
+            resolved = abs(weights @ (1.0 - 2 * (np.arange(count) % 2))).max() < _RAGGED
+            if covered and resolved:
+                return leg.evidence
+            room, density = room if covered else 3 * room, density if resolved else 1.5 * density
+        return None

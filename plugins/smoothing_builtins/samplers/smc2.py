@@ -1,0 +1,129 @@
+"""SMC² (Chopin, Jacob and Papaspiliopoulos, 2013)."""
+
+import math
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+import smoothing_framework as sf
+from smoothing_builtins.samplers.moves import Student, around_mode, chance
+from smoothing_framework import Array, numerics
+
+_KEPT = 0.5  # the share of the ESS that a stage keeps
+_UNMOVED = 0.3  # the share of the population that may come through a stage's moves as it was
+_MOST_SWEEPS = 12
+_BATCH = 50  # members that one step works on, so that a run can be stored or stopped soon
+
+
+@attrs.frozen(kw_only=True)
+class SMC2(sf.Sampler):
+    """Carries a population of parameters from the prior through the data, and gives the evidence.
+
+    Each member has a filter of its own. A stage takes in as many observations, or as large a part
+    of one, as halves the ESS; then it resamples, and moves the members by Metropolis-Hastings.
+    """
+
+    name: ClassVar[str] = "smc2"
+    needs: ClassVar[str] = "a SciPy distribution for each parameter"
+
+    def check(self, model: sf.StateSpaceModel, has_prior_draws: bool) -> None:
+        if not has_prior_draws:
+            raise sf.IncompatibleError(
+                f"{self.label} starts from draws of the prior, so it needs a distribution for each "
+                "parameter, and not a function."
+            )
+
+    def start(self, rng: np.random.Generator, target: sf.Target, n_draws: int) -> sf.SamplerState:
+        law, length = around_mode(target), sum(map(len, target.series))
+        return {
+            "u": np.zeros((n_draws, len(target.mode))),
+            "priors": np.zeros(n_draws),
+            "totals": np.zeros((n_draws, length + 1)),  # the log-likelihood of the first t rows
+            "moved": np.ones(n_draws, bool),
+            "centre": law.centre,
+            "root": law.root,
+            **{name: np.asarray(0.0) for name in ("position", "evidence", "member", "sweep")},
+        }
+
+    def step(
+        self, rng: np.random.Generator, target: sf.Target, state: sf.SamplerState, n_draws: int
+    ) -> sf.SamplerStep:
+        now: dict[str, Any] = {name: value.copy() for name, value in state.items()}
+        first, length = int(now["member"]), now["totals"].shape[1] - 1
+        for k in range(first, min(first + _BATCH, n_draws)):
+            _move(rng, target, now, k)
+        now["member"] = np.asarray(float(first + _BATCH if first + _BATCH < n_draws else 0))
+        now["sweep"] = now["sweep"] + (not now["member"])
+        last = now["position"] == length
+        mixed = (
+            now["moved"].mean() >= 1 - (_UNMOVED**2 if last else _UNMOVED)
+            or now["sweep"] >= _MOST_SWEEPS
+        )
+        if not now["member"] and mixed:
+            if last:
+                return sf.SamplerStep(now, rng.permutation(now["u"]), 1.0, float(now["evidence"]))
+            _next_stage(rng, now)
+        return sf.SamplerStep(
+            now, now["u"][:0], 0.95 * math.log1p(now["position"]) / math.log1p(length)
+        )
+
+
+def _level(totals: Array, position: float) -> Array:
+    """The log-likelihood of the rows before `position`, and of a part of the next."""
+    whole, part = int(position), position % 1
+    return np.asarray(
+        (1 - part) * totals[..., whole] + part * totals[..., whole + 1]
+        if part
+        else totals[..., whole]
+    )
+
+
+def _move(rng: np.random.Generator, target: sf.Target, now: dict[str, Any], k: int) -> None:
+    """At the start, a draw from the prior; later, a leap or a short walk."""
+    law, u, position = Student(now["centre"], now["root"]), now["u"][k], float(now["position"])
+    leap = now["sweep"] % 3 < 2
+    proposed = (
+        target.sample_prior(rng)
+        if not position
+        else law.draw(rng)
+        if leap
+        else law.walk(rng, u, 0.5)
+    )
+    prior, totals = target.log_prior(proposed), np.full(now["totals"].shape[1], -math.inf)
+    if prior > -math.inf:
+        totals = np.r_[0.0, target.log_likelihood_terms(rng, proposed).cumsum()]
+    if position:
+        ratio = (
+            prior + _level(totals, position) - now["priors"][k] - _level(now["totals"][k], position)
+        )
+        if rng.random() >= chance(
+            ratio + (law.log_density(u) - law.log_density(proposed) if leap else 0)
+        ):
+            return
+    totals[0] = 0.0
+    now["u"][k], now["priors"][k], now["totals"][k] = np.nan_to_num(proposed), prior, totals
+    now["moved"][k] = True
+
+
+def _next_stage(rng: np.random.Generator, now: dict[str, Any]) -> None:
+    totals, position = now["totals"], float(now["position"])
+    before, n = _level(totals, position), len(totals)
+    alive = np.count_nonzero(totals[:, -1] > -math.inf)
+    if not alive:
+        raise sf.ImpossibleObservationError("No draw from the prior explains the data. Narrow it.")
+
+    def weighed(end: float) -> tuple[Array, Array, float, float]:
+        return numerics.normalize(_level(totals, end) - before)
+
+    low, high = position, float(totals.shape[1] - 1)
+    for _ in range(60 if weighed(high)[3] < _KEPT * alive else 0):
+        middle = (low + high) / 2
+        low, high = (middle, high) if weighed(middle)[3] >= _KEPT * alive else (low, middle)
+    _, weights, total, _ = weighed(high)
+    held = weights > 0
+    law = Student.fitted(now["u"][held], weights[held], Student(now["centre"], now["root"]), 1.0)
+    chosen = numerics.systematic_indices(rng.random(), weights, n)
+    now.update({name: now[name][chosen] for name in ("u", "priors", "totals")})
+    now.update(centre=law.centre, root=law.root, moved=np.zeros(n, bool), sweep=np.asarray(0.0))
+    now.update(position=np.asarray(high), evidence=now["evidence"] + total - math.log(n))

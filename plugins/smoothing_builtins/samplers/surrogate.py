@@ -1,0 +1,68 @@
+"""A cheap stand-in for the posterior, which screens proposals (Christen and Fox, 2005).
+
+It is a t law times the exponential of a polynomial. Of several draws from the t law, one is picked
+by that factor; this leaves the stand-in invariant, and a Metropolis step then corrects it.
+"""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from smoothing_builtins.samplers.moves import Student
+from smoothing_framework import Array
+
+_CANDIDATES = 32
+_REACH = 2.5  # in sds: the polynomial is in a variable that levels off beyond
+_FLOOR = 4.0  # how far below its top the stand-in may go, in logs, so that no place is sealed off
+NONE = np.zeros(2)
+
+
+@functools.cache
+def _powers(size: int, degree: int) -> Array:
+    """Each monomial's factors, as indices into (1, z_1, ..., z_size)."""
+    return np.array(list(itertools.combinations_with_replacement(range(size + 1), degree)))
+
+
+def _design(law: Student, points: Array, degree: int) -> Array:
+    z = np.tanh(np.linalg.solve(law.root, (points - law.centre).T).T / _REACH) * _REACH
+    return np.asarray(
+        np.column_stack([np.ones(len(z)), z])[:, _powers(z.shape[1], degree)].prod(axis=2)
+    )
+
+
+def fitted(law: Student, points: Array, levels: Array) -> Array:
+    """(degree, top, coefficients...), with the degree that best predicts points left out."""
+    logs = levels - np.array([law.log_density(u) for u in points])
+    usable = logs > -math.inf
+    if usable.sum() < 10:
+        return NONE
+    points, logs = (
+        points[usable],
+        np.maximum(logs[usable] - np.quantile(logs[usable], 0.9), -2 * _FLOOR),
+    )
+    weights = np.exp(np.minimum(logs, 0) / 4)
+    best, least = NONE, 0.8 * np.var(logs * weights)
+    for degree in (d for d in (2, 3, 4) if 2 * math.comb(len(law.centre) + d, d) < len(logs)):
+        design = _design(law, points, degree) * weights[:, None]
+        solver = np.linalg.solve(design.T @ design + 1e-3 * np.eye(design.shape[1]), design.T)
+        coefficients = solver @ (logs * weights)
+        left_out = (logs * weights - design @ coefficients) / (1 - (design * solver.T).sum(axis=1))
+        if (error := np.mean(np.minimum(left_out**2, 9))) < least:
+            best, least = np.r_[degree, logs.max(), coefficients], error
+    return best
+
+
+def leap(
+    rng: np.random.Generator, law: Student, polynomial: Array, u: Array
+) -> tuple[Array, float]:
+    """A proposal, which may be u itself; and the stand-in's log-density at u less that there."""
+    degree, top, coefficients = int(polynomial[0]), polynomial[1], polynomial[2:]
+    if not degree:
+        proposed = law.draw(rng)
+        return proposed, law.log_density(u) - law.log_density(proposed)
+    points = np.vstack([u, law.draws(rng, _CANDIDATES)])
+    logs = np.clip(_design(law, points, degree) @ coefficients, -_FLOOR, top)
+    k = int((logs + rng.gumbel(size=len(logs))).argmax())
+    return points[k], float(law.log_density(u) + logs[0] - law.log_density(points[k]) - logs[k])

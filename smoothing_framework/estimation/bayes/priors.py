@@ -1,0 +1,118 @@
+"""Priors on the parameters as the model declares them, as a density over free coordinates."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from smoothing_framework.errors import ComponentError, InputError
+from smoothing_framework.estimation.bayes.laws import Law, law_for
+from smoothing_framework.estimation.parameters import Parameters
+from smoothing_framework.interfaces.fields import DOMAIN_KEY
+from smoothing_framework.interfaces.models.model import StateSpaceModel
+from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.support.spelling import unknown_name
+
+Priors: TypeAlias = Mapping[str, Any] | Callable[..., float]
+"""A SciPy distribution for each free parameter, or one function that gives their log-density."""
+
+
+@attrs.frozen(eq=False)
+class Prior:
+    """`parameters` has coordinates that cover just the values that the prior allows."""
+
+    parameters: Parameters
+    laws: Mapping[str, Law] | None
+    joint: Callable[[dict[str, Any]], Any] | None = None
+
+    @classmethod
+    def of(cls, model: StateSpaceModel, priors: Priors, fixed: str | Iterable[str]) -> "Prior":
+        """Checked against the model's free parameters."""
+        fixed = fixed if isinstance(fixed, str | Mapping) else list(fixed)
+        free = Parameters(model, fixed)
+        if not isinstance(priors, Mapping):
+            if not callable(priors) or hasattr(priors, "logpdf"):
+                raise InputError(
+                    "priors must be a dict with a SciPy distribution for each of "
+                    f"{', '.join(free.names)}; or a function that gives their joint log-density."
+                )
+            return cls(free, None, _Joint.of(priors, free.names))
+        fields = Parameters.declared(model)
+        for name in (name for name in priors if name not in free.names):
+            if name in fields:
+                raise InputError(
+                    f"{name} has a prior, but is not free: it is fixed, or a constant."
+                )
+            raise InputError(unknown_name("parameter in priors", name, free.names))
+        if absent := [name for name in free.names if name not in priors]:
+            raise InputError(
+                f"No prior is given for {', '.join(absent)}. Give each one, or list it in fixed=."
+            )
+        laws = {
+            name: law_for(
+                name, priors[name], fields[name].metadata[DOMAIN_KEY], getattr(model, name)
+            )
+            for name in free.names
+        }
+        inside = free.with_values(
+            {name: law.within(getattr(model, name)) for name, law in laws.items()}
+        )
+        return cls(Parameters(inside, fixed, {name: law.range for name, law in laws.items()}), laws)
+
+    @np.errstate(all="ignore")
+    def log_density(self, u: Array) -> float:
+        """Of u."""
+        values = self.parameters.values(u)
+        if not np.isfinite(u).all():
+            return -math.inf
+        if self.laws is not None:
+            level = sum(law.log_density(values[name]) for name, law in self.laws.items())
+            level = level if level < math.inf else -math.inf  # rounded onto a pole at a bound
+        else:
+            assert self.joint is not None
+            level = self.joint(values)
+        return float(level + self.parameters.log_jacobian(u)) if level > -math.inf else -math.inf
+
+    @np.errstate(all="ignore")
+    def sample(self, rng: np.random.Generator) -> Array:
+        """One u. It is not finite if the draw was rounded onto a bound."""
+        assert self.laws is not None
+        try:
+            return self.parameters.coordinates_of(
+                {k: law.sample(rng) for k, law in self.laws.items()}
+            )
+        except InputError:
+            return np.full(len(self.parameters.start), np.nan)
+
+
+@attrs.frozen(eq=False)
+class _Joint:
+    """Takes the parameters by name, or as one dict."""
+
+    function: Callable[..., Any]
+    by_name: bool
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], names: tuple[str, ...]) -> "_Joint":
+        import inspect
+
+        signature = inspect.signature(function)
+        try:
+            signature.bind(**dict.fromkeys(names))
+        except TypeError as fault:
+            if len(signature.parameters) != 1 or set(signature.parameters) & set(names):
+                raise InputError(
+                    f"The prior must take {', '.join(names)} by name, or one dict of them: {fault}."
+                ) from None
+            return cls(function, False)
+        return cls(function, True)
+
+    def __call__(self, values: dict[str, Any]) -> float:
+        level = np.asarray(self.function(**values) if self.by_name else self.function(values))
+        if level.dtype.kind not in "iuf" or level.size != 1 or not level.item() < math.inf:
+            raise ComponentError(
+                f"The prior returned {level} at {values}; it must be one log-density, or -inf."
+            )
+        return float(level.item())
