@@ -14,6 +14,7 @@ nav:
   - guided.md
   - error-bars.md
   - fitting.md
+  - bayes.md
   - streams.md
   - clusters.md
   - plugins.md

@@ -23,6 +23,7 @@ from smoothing_builtins.guide.sweeps import refine
 from smoothing_framework import Array
 
 _SURPLUS = 2.0  # of trial points: what is fitted is small, so its errors hardly matter
+_TRIAL_PATHS, _EVEN = 400, 0.1  # whole paths serve if their ESS is over this share of them
 
 
 class GuidedLikelihood(sf.Likelihood):
@@ -59,7 +60,7 @@ class GuidedLikelihood(sf.Likelihood):
     def at(self, model: sf.StateSpaceModel) -> Array:
         return self._run(self._moved_to(model))
 
-    def _moved_to(self, model: sf.StateSpaceModel) -> Twister:
+    def _moved_to(self, model: sf.StateSpaceModel, hasty: bool = False) -> Twister:
         posterior, (_, inverses) = self._posterior(model), self._frames
         # The curvatures that the chain took, or moving the sites would change it by a finite step.
         own, design = self._twister.chain, self._design
@@ -68,7 +69,7 @@ class GuidedLikelihood(sf.Likelihood):
         )
         logs, means = (
             np.nan_to_num(new - old, posinf=0.0, neginf=0.0)
-            for new, old in zip(self._values(posterior), self._own_values, strict=True)
+            for new, old in zip(self._values(posterior, hasty), self._own_values, strict=True)
         )
         bends, slopes = design.fit(logs)
         bends = inverses.mT @ bends @ inverses
@@ -125,22 +126,53 @@ class GuidedLikelihood(sf.Likelihood):
     def _own_values(self) -> tuple[Array, Array]:
         return self._values(self._twister.posterior)
 
-    def _values(self, posterior: Posterior) -> tuple[Array, Array]:
-        """log g, and the next state's mean, at fixed points round each time's smoothed law."""
+    def _values(self, posterior: Posterior, hasty: bool = False) -> tuple[Array, Array]:
+        """log g, and the next state's mean, at fixed points round each time's smoothed law.
+
+        If `hasty`, a few times may show that log g is as it was, and that the mean ignores t.
+        """
         centres, roots, points = self._twister.chain.means, self._frames[0], self._design.points
-        lines = centres[:, None] + self._line @ roots.mT
-        logs, means = np.zeros((len(centres), len(points))), np.empty(lines[1:].shape)
-        for t, y in enumerate(posterior.rows):
-            if y is not None:
+        lines, length = centres[:, None] + self._line @ roots.mT, len(centres)
+        seen = [t for t, y in enumerate(posterior.rows) if y is not None]
+        logs = np.zeros((length, len(points)))
+
+        def probed(times: list[int]) -> Array:
+            for t in times:
                 logs[t] = posterior.probe(t, points @ roots[t].T + centres[t])
-            if t:
-                means[t - 1] = posterior.probe_means(t, lines[t - 1])
-        return logs, means
+            return np.asarray(logs[times])
+
+        few = seen[:: len(seen) // 3 + 1]
+        if hasty and np.array_equal(probed(few), self._own_values[0][few]):
+            logs = self._own_values[0]
+        else:
+            probed(seen)
+        if hasty and length > 1:
+            means = posterior.probe_means(1, np.vstack(lines[:-1])).reshape(lines[1:].shape)
+            if all(
+                np.allclose(means[t - 1], posterior.probe_means(t, lines[t - 1])) for t in few if t
+            ):
+                return logs, means
+        each = [posterior.probe_means(t, lines[t - 1]) for t in range(1, length)]
+        return logs, np.reshape(each, lines[1:].shape)
 
     @np.errstate(all="ignore")
     def afresh(self, rng: np.random.Generator, model: sf.StateSpaceModel) -> Array:
         """Any guide keeps it unbiased; this one's is moved to the model, and not fitted again."""
-        return GuidedLikelihood(rng, self._moved_to(model), self.n_particles, (), False).terms
+        twister = self._moved_to(model, hasty=True)
+        if self._needs_no_resampling:
+            totals = np.logaddexp.reduce(path_weights(rng, twister, self.n_particles), axis=1)
+            if totals[-1] > -np.inf:
+                return np.asarray(np.diff(totals, prepend=np.log(self.n_particles)))
+            raise sf.ImpossibleObservationError("No path explains the data.")
+        return GuidedLikelihood(rng, twister, self.n_particles, (), False).terms
+
+    @functools.cached_property
+    @np.errstate(all="ignore")
+    def _needs_no_resampling(self) -> bool:
+        if self._twister.defensive:
+            return False
+        logs = path_weights(np.random.default_rng(self._seed), self._twister, _TRIAL_PATHS)[-1]
+        return bool(sf.numerics.normalize(logs.copy())[3] > _EVEN * _TRIAL_PATHS)
 
 
 def require_smooth(twister: Twister) -> None:
@@ -152,3 +184,16 @@ def require_smooth(twister: Twister) -> None:
         raise sf.IncompatibleError(
             f"The guided likelihood has no derivative, as {model.label} has a jump or an edge."
         )
+
+
+def path_weights(rng: np.random.Generator, twister: Twister, n: int) -> Array:
+    """(T + 1, n): the log-weights of whole paths from the guide, up to each time."""
+    posterior, chain = twister.posterior, twister.chain
+    means, logs = np.tile(posterior.start, (n, 1)), np.empty((len(posterior.rows), n))
+    for t, key in enumerate(rng.random(len(logs)).tolist()):
+        noise, log_drawn = sf.numerics.twisted_noise(key, n, chain.spread[t])
+        x, log_plain = twister.states(t, means, noise)
+        logs[t] = log_plain - log_drawn + posterior.log_observation(t, x)
+        if t + 1 < len(logs):
+            means = posterior.means(t + 1, x)
+    return np.asarray((logs + chain.log_volumes[:, None]).cumsum(axis=0))

@@ -31,7 +31,12 @@ class Posterior:
     def roots(self) -> Array:
         """(T + 1, d, d): square roots of the covariance of X_0, and then of each step's noise."""
         first = self.model.initial_gaussian()[1].root
-        roots = [first, *(self.model.transition_factors(t).root for t in range(1, len(self.rows)))]
+        times = range(1, len(self.rows))
+        varies = self.model.reads_time("transition_cov") or not self.model.inherits(
+            sf.GaussianTransitionModel, "transition_factors"
+        )
+        later = [self.model.transition_factors(t).root for t in (times if varies else times[:1])]
+        roots = [first, *later * (1 if varies else len(times))]
         for t, root in enumerate(roots):
             if root.shape != first.shape:
                 raise sf.ComponentError(

@@ -23,6 +23,15 @@ class Peak(NamedTuple):
     mode: Array
     covariance: Array
 
+    def distances(self, points: Array) -> Array:
+        """From the mode, in standard deviations."""
+        gaps = np.atleast_2d(points - self.mode)
+        return np.asarray(np.sqrt((gaps * np.linalg.solve(self.covariance, gaps.T).T).sum(axis=1)))
+
+    def log_mass(self, level: Callable[[Array], float]) -> float:
+        """Laplace's estimate, up to a constant."""
+        return float(level(self.mode) + np.linalg.slogdet(self.covariance)[1] / 2)
+
 
 def find_peak(level: Callable[[Array], float], u: Array, logarithmic: Array, noise: float) -> Peak:
     """Newton steps from u. `noise` is the sd of `level`."""

@@ -55,7 +55,7 @@ class Posterior:
         self.draws: dict[str, Array] = self._parameters.layout.restore(self._flat)
         """By parameter: (n_chains, n_draws, *its shape), without the warm-up."""
         stopped = [f"It was interrupted, with {self._u.shape[1]} draws in a chain."] * interrupted
-        self.doubts = [*stopped, *target.doubts, *self._troubles(chains)]
+        self.doubts = [*stopped, *target.doubts, *self._troubles(chains), *self._missed(target)]
         """What the diagnostics found wrong, as sentences."""
 
     @property
@@ -171,6 +171,16 @@ class Posterior:
     def _require_draws(self) -> None:
         if self._u.shape[1] < convergence.FEWEST_DRAWS:
             raise UnavailableError(f"There are only {self._u.shape[1]} draws in a chain.")
+
+    def _missed(self, target: ModelTarget) -> list[str]:
+        u = self._u.reshape(-1, self._u.shape[2])
+        near = 2 + math.sqrt(u.shape[1])
+        return [
+            f"The chains missed another mode, near {self._parameters.values(peak.mode)}. Use "
+            'method="smc2", or priors that rule it out.'
+            for peak in target.rivals
+            if len(u) and peak.distances(u).min() > near
+        ]
 
     def _troubles(self, chains: Sequence[Chain]) -> list[str]:
         length = self._u.shape[1]

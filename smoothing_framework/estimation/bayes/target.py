@@ -1,5 +1,6 @@
 """The posterior that a sampler sees, on the best likelihood that the model allows."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -26,9 +27,12 @@ from smoothing_framework.numerics.arrays import Array
 
 _VARIANCE = 0.8  # of the log-likelihood: about the best for the cost (Doucet and others, 2015)
 _TOO_NOISY = 4.0
-_FEWEST, _SEARCHING, _MOST = 200, 2000, 50_000  # particles; under 200, a step is no quicker
+_FEWEST, _SEARCHING, _MOST = 200, 2000, 50_000  # particles; a plain step is no quicker with fewer
 _RUNS = 20  # from which the variance is measured, to within a third
 _PRIOR_STARTS = 8
+_OTHER_STARTS = 2  # of the search for the mode
+_APART = 4.0  # sds, beyond those that the dimension explains, between modes that are distinct
+_NEGLIGIBLE = 4.0  # in logs, the mass by which a mode is behind the best
 
 
 @attrs.define(eq=False)
@@ -43,6 +47,8 @@ class ModelTarget(Target):
     """The likelihoods at one u, from which those nearby are made."""
     mode: Array = attrs.field(init=False, default=None)
     covariance: Array = attrs.field(init=False, default=None)
+    rivals: Sequence[Peak] = ()
+    """Other modes that seem to have a fair share of the mass."""
     doubts: list[str] = attrs.Factory(list)
     failures: list[str] = attrs.Factory(list)
     """Why the likelihood could not be had, each time that it counted as zero for that reason."""
@@ -120,7 +126,13 @@ class ModelTarget(Target):
         for _ in range(6):
             levels = np.array([self.log_likelihood_terms(rng, u).sum() for _ in range(_RUNS)])
             variance = float(levels.var(ddof=1)) if np.isfinite(levels).all() else 10 * _VARIANCE
-            wanted = int(np.clip(self.n_particles * min(variance / _VARIANCE, 10), _FEWEST, most))
+            wanted = int(
+                np.clip(
+                    self.n_particles * min(variance / _VARIANCE, 10),
+                    _FEWEST // 2 if self.sources else _FEWEST,
+                    most,
+                )
+            )
             if 0.6 < wanted / self.n_particles < 1.4:
                 break
             self.n_particles = wanted
@@ -166,6 +178,9 @@ def _explore(target: ModelTarget, rng: np.random.Generator, chosen: bool) -> Non
         peak: Peak = find_peak(
             lambda v: target.log_density(rng, v), u, parameters.logarithmic, noise
         )
+        if most != _SEARCHING:
+            target.anchor(rng, peak.mode, quick=True)
+            peak = _look_elsewhere(target, rng, peak)
         u, target.mode, target.covariance = peak.mode, peak.mode, peak.covariance
         target.anchor(rng, u, quick=most == _SEARCHING)
     if tuning and (variance := target.choose_n(rng, u, _MOST)) > _TOO_NOISY:
@@ -199,3 +214,23 @@ def _start(target: ModelTarget, rng: np.random.Generator) -> Array:
         raise trouble
     target.anchors = ()
     return max(found, key=lambda pair: pair[0])[1]
+
+
+def _look_elsewhere(target: ModelTarget, rng: np.random.Generator, first: Peak) -> Peak:
+    """The heaviest of the modes that other starts lead to. The rest become the target's rivals."""
+    parameters, noise = target.prior.parameters, float(target.is_noisy)
+    level, size = functools.partial(target.log_density, rng), len(first.mode)
+    flipped = first.mode * (1 - 2 * np.eye(size))
+    drawn = [target.sample_prior(rng) for _ in range(_PRIOR_STARTS * target.has_prior_draws)]
+    peaks, reach = [first], _APART + math.sqrt(size)
+    starts = [(level(u), u) for u in [*flipped, *drawn] if first.distances(u)[0] > reach]
+    for height, u in sorted(starts, key=lambda pair: -pair[0])[:_OTHER_STARTS]:
+        # A start from which it is uphill all the way to the known mode leads there.
+        way = [height, *(level(u + share * (first.mode - u)) for share in (0.25, 0.5, 0.75, 1))]
+        if height > -math.inf and min(np.diff(np.maximum(way, -1e300))) < -3 * noise:
+            found = find_peak(level, u, parameters.logarithmic, noise)
+            peaks += [found] * all(one.distances(found.mode)[0] > reach for one in peaks)
+    masses = np.array([one.log_mass(level) for one in peaks])
+    best, *rest = (peaks[k] for k in np.argsort(-masses) if masses[k] >= masses.max() - _NEGLIGIBLE)
+    target.rivals = rest
+    return best

@@ -11,7 +11,7 @@ import smoothing_framework as sf
 from smoothing_builtins.models import LocalLevel, MultivariateVolatility, StochasticVolatility
 from smoothing_framework import testing
 from smoothing_framework.estimation.parameters import Parameters
-from support import AR1, HMM, PLANE, STANDARD_ERRORS, VOLATILITY
+from support import AR1, HMM, PLANE, STANDARD_ERRORS, VOLATILITY, assert_agrees
 
 pytestmark = pytest.mark.slow
 NILE = LocalLevel(sigma_level=100, sigma_obs=100, initial_mean=1000, initial_sd=316)
@@ -224,3 +224,23 @@ def test_a_joint_prior(by_name):
         NILE, [0.0], priors=prior, fixed="sigma_obs", n_chains=2, seed=0
     )
     assert_moments(posterior, 3, np.sqrt(3))
+
+
+@attrs.frozen(kw_only=True)
+class Signless(LocalLevel):
+    loading: float = sf.parameter()
+
+    def linear_observation(self, t):
+        return self.loading, self.sigma_obs**2
+
+
+def test_a_second_mode_is_found_or_reported():
+    model = Signless(sigma_level=1, sigma_obs=0.3, initial_mean=0, initial_sd=1, loading=2)
+    y = sf.simulate(model, 100, seed=0)[1]
+    options = {"priors": {"loading": stats.norm(0, 3)}, "fixed": ["sigma_level", "sigma_obs"]}
+    with pytest.warns(sf.ConvergenceWarning, match="another mode"):
+        sf.sample_posterior(model, y, n_draws=200, seed=0, **options)
+    found = sf.sample_posterior(
+        model, y, method="smc2", n_draws=100, n_chains=12, seed=0, **options
+    )
+    assert_agrees((found.draws["loading"] > 0).mean(axis=1), 0.5, precision=0.05)
