@@ -85,7 +85,7 @@ def rows(bench: harness.Bench, series: int, peers: set[str]) -> Iterator[list[st
         if "stochvol" in peers:
             found.setdefault((model, "stochvol"), []).append((own, stochvol(y)))
         if "particles_pmmh" in peers:
-            answer = bench.ask(harness.Job("particles_pmmh", "", "", n=600), y.tolist(), seed)
+            answer = bench.ask(harness.Job("particles_pmmh", "", "", n=400), y.tolist(), seed)
             found.setdefault((model, "`particles`"), []).append((own, rate(*answer, 3)))
         if "numpyro_nuts" in peers:
             y = sf.simulate(Linked(phi=0.95, sigma=0.3), 200, seed=seed)[1]
@@ -94,6 +94,7 @@ def rows(bench: harness.Bench, series: int, peers: set[str]) -> Iterator[list[st
             found.setdefault(("Ten volatilities, T = 200", "NUTS"), []).append(
                 (own, rate(*answer, 2))
             )
+        print(f"Series {seed}: {[pairs[-1] for pairs in found.values()]}", flush=True)
     for names, pairs in found.items():
         own, theirs = np.transpose(pairs)
         ratios = report.with_range(float(np.median(own / theirs)), own / theirs)
