@@ -231,7 +231,7 @@ def _look_elsewhere(target: ModelTarget, rng: np.random.Generator, first: Peak) 
             found = find_peak(level, u, parameters.logarithmic, noise)
             peaks += [found] * all(one.distances(found.mode)[0] > reach for one in peaks)
     masses = np.array([one.log_mass(level) for one in peaks])
-    best: Peak
-    best, *rest = (peaks[k] for k in np.argsort(-masses) if masses[k] >= masses.max() - _NEGLIGIBLE)
-    target.rivals = rest
-    return best
+    best = int(masses.argmax())
+    close = masses >= masses[best] - _NEGLIGIBLE
+    target.rivals = [one for k, one in enumerate(peaks) if close[k] and k != best]
+    return peaks[best]
