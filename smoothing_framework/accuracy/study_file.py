@@ -9,12 +9,13 @@ import numpy as np
 
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.storage.descriptions import describe, difference
+from smoothing_framework.engine.storage.documents import read_document, write_document
 from smoothing_framework.engine.storage.fingerprints import Probe, fingerprint, match
 from smoothing_framework.errors import CheckpointError
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import seeds
-from smoothing_framework.support.files import PathLike, atomic_write
+from smoothing_framework.support.files import PathLike
 from smoothing_framework.support.seeds import Seed
 
 FORMAT = 1
@@ -89,18 +90,11 @@ class StudyFile:
     @classmethod
     def read(cls, path: PathLike) -> "StudyFile":
         """What the file holds."""
-        with open(path, "rb") as source:
-            try:
-                header = json.load(source)
-                if header["kind"] != _KIND:
-                    raise ValueError(f"it holds a {header['kind']}")
-                if header["format"] <= FORMAT:
-                    return cls(path, header, [Cell(**cell) for cell in header.pop("cells")])
-            except (ValueError, KeyError, TypeError) as fault:
-                raise CheckpointError(
-                    f"{path} is truncated, damaged or not a study ({fault})."
-                ) from None
-        raise CheckpointError.too_new(path, header["format"], FORMAT)
+
+        def build(header: dict[str, Any]) -> "StudyFile":
+            return cls(path, header, [Cell(**cell) for cell in header.pop("cells")])
+
+        return read_document(path, _KIND, FORMAT, build, "not a study")
 
     def write(self) -> None:
         """Replace the file atomically."""
@@ -108,8 +102,7 @@ class StudyFile:
             cells = [
                 attrs.asdict(cell) | {"estimates": cell.estimates.tolist()} for cell in self.cells
             ]
-            with atomic_write(self.path) as file:
-                file.write(json.dumps(self.header | {"cells": cells}).encode() + b"\n")
+            write_document(self.path, self.header | {"cells": cells})
 
 
 def _probe(job: Job, x: Array) -> Probe:

@@ -1,6 +1,5 @@
 """Chains on disk, as JSON. docs/bayes.md has the format."""
 
-import json
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -9,10 +8,11 @@ import attrs
 import numpy as np
 
 from smoothing_framework.engine.storage.descriptions import describe, difference
+from smoothing_framework.engine.storage.documents import read_document, write_document
 from smoothing_framework.errors import CheckpointError
 from smoothing_framework.estimation.bayes.chains import Chain
 from smoothing_framework.support import seeds
-from smoothing_framework.support.files import PathLike, atomic_write
+from smoothing_framework.support.files import PathLike
 from smoothing_framework.support.seeds import Seed
 
 FORMAT = 1
@@ -65,26 +65,17 @@ class ChainFile:
     @classmethod
     def read(cls, path: PathLike) -> "ChainFile":
         """What the file holds."""
-        with open(path, "rb") as source:
-            try:
-                header = json.load(source)
-                if header["kind"] != _KIND:
-                    raise ValueError(f"it holds a {header['kind']}")
-                if header["format"] <= FORMAT:
-                    _ = header["entropy"], header["probes"], header["settings"]
-                    return cls(path, header, list(map(_chain, header.pop("chains"))))
-            except (ValueError, KeyError, TypeError, AttributeError) as fault:
-                raise CheckpointError(
-                    f"{path} is truncated, damaged or holds no chains ({fault})."
-                ) from None
-        raise CheckpointError.too_new(path, header["format"], FORMAT)
+
+        def build(header: dict[str, Any]) -> "ChainFile":
+            _ = header["entropy"], header["probes"], header["settings"]
+            return cls(path, header, list(map(_chain, header.pop("chains"))))
+
+        return read_document(path, _KIND, FORMAT, build, "holds no chains")
 
     def write(self, chains: Sequence[Chain]) -> None:
         """Replace the file atomically."""
         if self.path is not None:
-            content = self.header | {"chains": list(map(_plain, chains))}
-            with atomic_write(self.path) as file:
-                file.write(json.dumps(content).encode() + b"\n")
+            write_document(self.path, self.header | {"chains": list(map(_plain, chains))})
 
 
 def _plain(chain: Chain) -> dict[str, Any]:
