@@ -64,7 +64,7 @@ def sample_posterior(
     size = len(prior.parameters.start)
     memory.require(32 * size * n_draws * n_chains, f"Keeping {n_chains} chains of {n_draws} draws")
     sampler.check(model, prior.laws is not None)
-    jobs = panel.read_jobs(model, observations, Settings(filter, None, 1))
+    jobs = panel.read_jobs(model, observations, settings)
     described = {
         "model": model,
         "method": sampler,

@@ -165,25 +165,22 @@ def prepare(
 
 
 def _explore(target: ModelTarget, rng: np.random.Generator, chosen: bool) -> None:
-    parameters = target.prior.parameters
-    u = _start(target, rng)
+    u, logarithmic = _start(target, rng), target.prior.parameters.logarithmic
     target.anchor(rng, u, quick=True)
     tuning = target.is_noisy and not chosen
-    for most in (_SEARCHING, _MOST) if target.is_noisy else (0,):
-        noise = (
-            math.sqrt(target.choose_n(rng, u, min(most, _SEARCHING)))
-            if tuning
-            else float(target.is_noisy)
-        )
-        peak: Peak = find_peak(
-            lambda v: target.log_density(rng, v), u, parameters.logarithmic, noise
-        )
-        if most != _SEARCHING:
-            target.anchor(rng, peak.mode, quick=True)
-            peak = _look_elsewhere(target, rng, peak)
-        u, target.mode, target.covariance = peak.mode, peak.mode, peak.covariance
-        target.anchor(rng, u, quick=most == _SEARCHING)
-    if tuning and (variance := target.choose_n(rng, u, _MOST)) > _TOO_NOISY:
+
+    def search(start: Array) -> Peak:
+        variance = target.choose_n(rng, start, _SEARCHING) if tuning else float(target.is_noisy)
+        level = functools.partial(target.log_density, rng)
+        found = find_peak(level, start, logarithmic, math.sqrt(variance))
+        target.anchor(rng, found.mode, quick=True)
+        return found
+
+    if target.is_noisy:  # the noise at the start says little of that near the mode
+        u = search(u).mode
+    target.mode, target.covariance = _look_elsewhere(target, rng, search(u))
+    target.anchor(rng, target.mode)
+    if tuning and (variance := target.choose_n(rng, target.mode, _MOST)) > _TOO_NOISY:
         target.doubts.append(
             f"Even {target.n_particles} particles leave the log-likelihood a variance of "
             f"{variance:.2g}, so the chains will stick."
