@@ -177,8 +177,9 @@ class Invocation:
     def require_fixed_values(self) -> None:
         """Raise if --fix names a field that has no value to be held at."""
         fields = registry.options_of(self.model_class)
-        for name in set(self.flags["fix"]) & set(fields) - set(self.settings["model"]):
-            if fields[name].default is fields[name].empty:
+        for name in self.flags["fix"]:
+            unset = name in fields and name not in self.settings["model"]
+            if unset and fields[name].default is fields[name].empty:
                 raise InputError(f"--fix {name} needs a value: add --set {name}=VALUE.")
 
     def held(self, model: Any, free: Collection[str]) -> dict[str, Any]:
