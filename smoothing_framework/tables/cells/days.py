@@ -9,6 +9,7 @@ import pandas as pd
 from smoothing_framework.errors import InputError
 from smoothing_framework.tables.cells import formats
 
+MEND = "Mend it, or name the column of times with --index, which may be none."
 _MOST_FORMATS = 8  # in one column: with and without seconds, a short year, and so on
 _LAST_SHORT_YEAR = 2049  # as in spreadsheets
 _SCREEN = 500  # cells on which an order is tried before all of them
@@ -34,10 +35,7 @@ def read_dates(column: "pd.Series[str]", order: str | None) -> tuple[pd.Datetime
     readings = _readings(_with_periods(cells), order)
     if readings[0].hasnans:
         row = np.flatnonzero(readings[0].isna()[codes])[0]
-        raise InputError(
-            f"Line {column.index[row]}: {column.iloc[row][:40]!r} is not a date like the others. "
-            "Mend it, or name the column of times with --index, which may be none."
-        )
+        raise no_date(column.index[row], column.iloc[row])
     if len(readings) > 1:
         row = np.flatnonzero((readings[0] != readings[1])[codes])[0]
         raise InputError(
@@ -45,6 +43,11 @@ def read_dates(column: "pd.Series[str]", order: str | None) -> tuple[pd.Datetime
             "Set --date-order dmy or mdy, or ymd if the year leads."
         )
     return readings[0][codes], None if offsets is None else offsets[codes]
+
+
+def no_date(line: object, text: str) -> InputError:
+    """The error for a row whose time cannot be read."""
+    return InputError(f"Line {line}: {text[:40]!r} is not a date like the others. {MEND}")
 
 
 def _distinct(cells: Any) -> tuple[Any, Any]:

@@ -20,7 +20,7 @@ from smoothing_framework.tables.layout.names import is_measure, role
 from smoothing_framework.tables.text.splitting import TEXT
 
 _JUDGED = 300  # cells by which a column is classed
-_SPARSE = 0.02  # a column with a smaller share of its cells filled is empty
+SPARSE = 0.02  # a column with a smaller share of its cells filled is empty
 _RIVAL = 0.25  # a column with this share of numbers among words could be the series
 _TOP = 500  # rows
 _MONTH_AND_YEAR = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")
@@ -122,7 +122,7 @@ def _kind(column: "pd.Series[str]", name: str) -> str:
         "amount" if cell.lower() in SPREADSHEET_ERRORS else look(cell) for cell in cells
     )
     present = len(cells) - counts["missing"]
-    if not present or present < _SPARSE * len(cells):
+    if not present or present < SPARSE * len(cells):
         return "empty"
     if 2 * counts["date"] >= present or all(map(_MONTH_AND_YEAR.fullmatch, cells)):
         return "date" if is_calendar(column[:_JUDGED]) else "text"

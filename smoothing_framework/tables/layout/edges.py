@@ -11,6 +11,7 @@ import pandas as pd
 from smoothing_framework.errors import InputError
 from smoothing_framework.tables.cells.kinds import kind, look
 from smoothing_framework.tables.cells.words import month
+from smoothing_framework.tables.layout.body import SPARSE
 from smoothing_framework.tables.layout.header import Row, is_units, times_across
 from smoothing_framework.tables.layout.names import is_total, role
 
@@ -70,7 +71,7 @@ def pattern_of(filled: pd.DataFrame) -> Pattern:
     # Names such as 10Y look like amounts, and so count only where rows of amounts are the rule.
     for column in looks[plain if 2 * plain.sum() > valued.sum() else valued].T:
         counts = Counter(one for one in column if one != "missing")
-        sparse = not counts or counts.total() < 0.02 * len(column)
+        sparse = not counts or counts.total() < SPARSE * len(column)
         commonest = max(("date", "number", "amount", "text"), key=counts.__getitem__)
         kinds.append("text" if sparse else commonest)
     if set(kinds) == {"text"}:

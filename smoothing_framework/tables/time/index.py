@@ -10,12 +10,10 @@ import pandas as pd
 from smoothing_framework.errors import InputError
 from smoothing_framework.tables.cells import formats, stamps
 from smoothing_framework.tables.cells.amounts import decimal_mark, numbers
-from smoothing_framework.tables.cells.days import read_dates
+from smoothing_framework.tables.cells.days import MEND, no_date, read_dates
 from smoothing_framework.tables.cells.words import WEEKDAY, is_missing
 from smoothing_framework.tables.layout import names
 from smoothing_framework.tables.layout.body import Body
-
-_MEND = "Mend it, or name the column of times with --index, which may be none."
 
 
 class Times(NamedTuple):
@@ -116,7 +114,7 @@ def _seconds(clocks: Any, lines: Any) -> Any:
 def _checked(times: pd.DatetimeIndex, cells: pd.DataFrame) -> pd.DatetimeIndex:
     for line, *row in cells[times.isna()][:1].itertuples() if times.hasnans else ():
         text = " ".join(f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in row)
-        raise InputError(f"Line {line}: {text[:40]!r} is not a date like the others. {_MEND}")
+        raise no_date(line, text)
     return times
 
 
@@ -200,4 +198,4 @@ def _check_present(body: Body, k: int, column: "pd.Series[Any]") -> None:
     for line in column.index[column.isna() if column.dtype.kind in "fM" else column.isin(marks)][
         :1
     ]:
-        raise InputError(f"Line {line} has no {time_name(body, k)}. {_MEND}")
+        raise InputError(f"Line {line} has no {time_name(body, k)}. {MEND}")
