@@ -16,7 +16,7 @@ from scipy import stats
 import smoothing_framework as sf
 from benchmarks import report
 from smoothing_builtins.models import NoisyAR1
-from smoothing_framework.estimation.parameters import Parameters
+from smoothing_framework.parameters.coordinates import Parameters
 
 PRIORS = {"phi": stats.beta(2, 2, loc=-1, scale=2), "sigma_u": stats.gamma(2, scale=0.5)}
 CASES = {  # the sampler, its options, and the filter

@@ -14,7 +14,7 @@ import smoothing_framework as sf
 from benchmarks import report
 from benchmarks.simulators import CASES, Case, Linear
 from smoothing_builtins.models import NoisyAR1
-from smoothing_framework.estimation.parameters import Parameters
+from smoothing_framework.parameters.coordinates import Parameters
 
 
 def exact_fit(case: Case, y: Any) -> tuple[float, Any]:

@@ -2,12 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from smoothing_framework import datasets, exact, moved, numerics, plots
+from smoothing_framework import datasets, exact, numerics, plots
 from smoothing_framework.accuracy import theory
 from smoothing_framework.accuracy.plans import Plan
 from smoothing_framework.accuracy.smooth import smooth, smooth_many
 from smoothing_framework.accuracy.study import Study, run_study
 from smoothing_framework.accuracy.tolerance import plan_for_tolerance, smooth_to_tolerance
+from smoothing_framework.compat import modules as _modules
 from smoothing_framework.engine.backward import backward_kernel
 from smoothing_framework.engine.backward.gaussian import GaussianKernel
 from smoothing_framework.engine.backward.kernel import BackwardKernel
@@ -189,4 +190,4 @@ else:
             from smoothing_framework.tables.api import read_series
 
             return read_series
-        return moved.submodule(__name__, name)
+        return _modules.submodule(__name__, name)

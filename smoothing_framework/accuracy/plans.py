@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 
 from smoothing_framework.accuracy.errorbar import second_count
-from smoothing_framework.accuracy.layout import Layout
 from smoothing_framework.accuracy.replicates import Outcome, ReplicatedResult, run_groups, stack
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.errors import InputError, LimitError
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import seeds
+from smoothing_framework.support.layout import Layout
 from smoothing_framework.support.parallel import Executor
 from smoothing_framework.support.seeds import Seed
 

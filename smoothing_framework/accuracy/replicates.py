@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 
 from smoothing_framework.accuracy.errorbar import ErrorBar, allowance, log_mean_exp, second_count
-from smoothing_framework.accuracy.layout import Layout
 from smoothing_framework.accuracy.pooling import Pooled, Runs
 from smoothing_framework.engine import diagnostics
 from smoothing_framework.engine.choice import Attempt
@@ -21,6 +20,7 @@ from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import memory, seeds
+from smoothing_framework.support.layout import Layout
 from smoothing_framework.support.parallel import Executor, Parcel, run_all
 from smoothing_framework.support.seeds import Seed
 

@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 
 from smoothing_framework.engine.runner import Job
-from smoothing_framework.engine.storage.descriptions import describe, difference
-from smoothing_framework.engine.storage.documents import read_document, write_document
-from smoothing_framework.engine.storage.fingerprints import Probe, fingerprint, match
 from smoothing_framework.errors import CheckpointError
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.storage.descriptions import describe, difference
+from smoothing_framework.storage.documents import read_document, write_document
+from smoothing_framework.storage.fingerprints import Probe, fingerprint, match
 from smoothing_framework.support import seeds
 from smoothing_framework.support.files import PathLike
 from smoothing_framework.support.seeds import Seed

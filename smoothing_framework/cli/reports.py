@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from smoothing_framework.cli import output
-from smoothing_framework.engine.questions.forecast import Forecast
 from smoothing_framework.engine.results import SmoothingResult
+from smoothing_framework.engine.summaries.forecast import Forecast
 from smoothing_framework.errors import SmoothingError
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import click
 from smoothing_framework.cli import output
 from smoothing_framework.cli.options import Invocation, model_flags
 from smoothing_framework.engine import runner
-from smoothing_framework.engine.questions.tables import by_coordinate
+from smoothing_framework.engine.summaries.tables import by_coordinate
 from smoothing_framework.interfaces.models.traits import Traits
 
 

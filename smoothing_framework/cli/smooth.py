@@ -11,9 +11,9 @@ from smoothing_framework.accuracy.smooth import smooth as smooth_series
 from smoothing_framework.accuracy.tolerance import plan_for_tolerance, smooth_to_tolerance
 from smoothing_framework.cli import output, reports
 from smoothing_framework.cli.options import Invocation, file_flags, model_flags, run_flags
-from smoothing_framework.engine.questions.forecast import Forecast
 from smoothing_framework.engine.results import SmoothingResult
 from smoothing_framework.engine.settings import Settings
+from smoothing_framework.engine.summaries.forecast import Forecast
 from smoothing_framework.errors import InputError
 
 _KINDS = "filter", "smoother"

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from smoothing_framework.engine.questions import draws, residuals, viterbi
-from smoothing_framework.engine.questions.forecast import Forecast
+from smoothing_framework.engine.summaries import draws, residuals, viterbi
+from smoothing_framework.engine.summaries.forecast import Forecast
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.filters.particles import ParticleSet

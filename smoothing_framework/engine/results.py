@@ -11,9 +11,9 @@ import numpy as np
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.answers import Answers
 from smoothing_framework.engine.diagnostics import STATES, Doubts, warn_of
-from smoothing_framework.engine.questions import tables
-from smoothing_framework.engine.questions.fitted import function_of, new_observations
-from smoothing_framework.engine.questions.tables import by_coordinate
+from smoothing_framework.engine.summaries import tables
+from smoothing_framework.engine.summaries.fitted import function_of, new_observations
+from smoothing_framework.engine.summaries.tables import by_coordinate
 from smoothing_framework.errors import UnavailableError
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.models.observations import Observations

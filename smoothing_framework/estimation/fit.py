@@ -12,7 +12,6 @@ from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import ConvergenceWarning, InputError
 from smoothing_framework.estimation import panel
 from smoothing_framework.estimation.fit_result import FitResult
-from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.estimation.routes import Routes
 from smoothing_framework.estimation.simulated.search import Starts
 from smoothing_framework.estimation.surface import Stop, Surface
@@ -20,6 +19,7 @@ from smoothing_framework.interfaces.fields import Domain, as_count
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother
+from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.support import seeds
 from smoothing_framework.support.parallel import Executor, progress
 from smoothing_framework.support.seeds import Seed

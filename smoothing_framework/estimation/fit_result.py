@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smoothing_framework import plots
-from smoothing_framework.engine.questions.tables import as_html
+from smoothing_framework.engine.summaries.tables import as_html
 from smoothing_framework.errors import ConvergenceWarning
 from smoothing_framework.estimation.noisy.refine import Maximum
-from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.estimation.profiles.points import Basis
 from smoothing_framework.estimation.profiles.profile import Profile, normal_quantile
 from smoothing_framework.estimation.profiles.walk import Profiler
 from smoothing_framework.estimation.surface import Iteration, Surface
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.support import seeds
 from smoothing_framework.support.parallel import Executor
 from smoothing_framework.support.seeds import Seed

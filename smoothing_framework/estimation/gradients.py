@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from smoothing_framework.errors import ComponentError
-from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.estimation.terms import Terms
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.support.spelling import unknown_name
 
 _MAPPINGS = (dict, Mapping)  # the test for a dict is the quicker

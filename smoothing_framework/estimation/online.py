@@ -9,7 +9,6 @@ import numpy as np
 from smoothing_framework.engine import registry
 from smoothing_framework.errors import IncompatibleError, InputError, UnavailableError
 from smoothing_framework.estimation.noisy import em
-from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.interfaces.fields import Domain, as_count
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
@@ -19,6 +18,7 @@ from smoothing_framework.interfaces.smoothers.functionals import (
     unpack,
 )
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother
+from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.streaming.checkpoint import Checkpoint
 from smoothing_framework.streaming.state import StreamState
 from smoothing_framework.streaming.stream import Stream

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import Parameters
 
 DECADE = math.log(10)
 _GAIN = 3.0  # in log-likelihood: a smaller one may be noise, or lead onto a plateau

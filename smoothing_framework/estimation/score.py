@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from smoothing_framework.accuracy.errorbar import ErrorBar, second_count
-from smoothing_framework.accuracy.layout import Layout
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.diagnostics import Doubts, warn_of
 from smoothing_framework.engine.runner import Job
@@ -15,14 +14,15 @@ from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import UnavailableError
 from smoothing_framework.estimation import panel
 from smoothing_framework.estimation.gradients import score_terms
-from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.estimation.smooth.objective import FAILURES, Objective
 from smoothing_framework.estimation.smooth.sources import families
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.support import seeds
+from smoothing_framework.support.layout import Layout
 from smoothing_framework.support.parallel import Executor, run_all
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.support.spelling import suggests_keywords

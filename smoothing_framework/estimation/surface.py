@@ -14,9 +14,9 @@ from smoothing_framework.errors import ComponentError, ImpossibleObservationErro
 from smoothing_framework.estimation import panel
 from smoothing_framework.estimation.controls import Controlled
 from smoothing_framework.estimation.gradients import score_terms
-from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.estimation.terms import Terms
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.support.parallel import Executor, run_all
 
 _LONGEST_STEP = 1.5  # on a log scale

@@ -1,8 +1,5 @@
 """The abstract classes that plugins implement, and the values that they exchange."""
 
-from typing import TYPE_CHECKING
-
-from smoothing_framework import moved
 from smoothing_framework.interfaces.component import Component
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.filters.proposal import Proposal
@@ -19,8 +16,3 @@ KINDS: dict[str, type[Component]] = {
     "smoother": BackwardSmoother,
     "sampler": Sampler,
 }
-
-if not TYPE_CHECKING:  # which would let a type checker pass any misspelt name
-
-    def __getattr__(name):
-        return moved.submodule(__name__, name)

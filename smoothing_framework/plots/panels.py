@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from smoothing_framework.engine.questions.fitted import linear_view
 from smoothing_framework.engine.results import FilterResult
+from smoothing_framework.engine.summaries.fitted import linear_view
 from smoothing_framework.errors import InputError
 from smoothing_framework.interfaces.filters.circular import near
 from smoothing_framework.numerics.arrays import Array

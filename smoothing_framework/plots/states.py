@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from smoothing_framework.engine.questions.forecast import Forecast
 from smoothing_framework.engine.results import FilterResult, SmoothingResult
+from smoothing_framework.engine.summaries.forecast import Forecast
 from smoothing_framework.interfaces.fields import Domain
 from smoothing_framework.interfaces.filters.circular import direction, near
 from smoothing_framework.interfaces.filters.marginals import Marginals

@@ -7,14 +7,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from smoothing_framework.engine.storage.descriptions import describe, difference, rebuild
-from smoothing_framework.engine.storage.fingerprints import Probe, fingerprint, match
 from smoothing_framework.errors import CheckpointError
 from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.smoothers.functionals import Functionals
 from smoothing_framework.interfaces.smoothers.problem import Problem
 from smoothing_framework.interfaces.smoothers.smoother import OnlineSmoother
+from smoothing_framework.storage.descriptions import describe, difference, rebuild
+from smoothing_framework.storage.fingerprints import Probe, fingerprint, match
 from smoothing_framework.streaming.state import StreamState
 from smoothing_framework.support.files import PathLike, atomic_write
 

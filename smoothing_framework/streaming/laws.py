@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smoothing_framework.engine.questions.forecast import Forecast, marginals_of
+from smoothing_framework.engine.summaries.forecast import Forecast, marginals_of
 from smoothing_framework.interfaces.filters.circular import described
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.traits import Traits

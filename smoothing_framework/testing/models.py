@@ -9,11 +9,11 @@ import numpy as np
 from smoothing_framework import numerics
 from smoothing_framework.errors import IncompatibleError
 from smoothing_framework.estimation.gradients import score_terms
-from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.testing.conduct import (
     call,

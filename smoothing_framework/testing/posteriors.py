@@ -6,12 +6,12 @@ import numpy as np
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.estimation import panel
 from smoothing_framework.estimation.bayes import chains, target
-from smoothing_framework.estimation.bayes.priors import Prior
 from smoothing_framework.exact import kalman
 from smoothing_framework.interfaces.fields import parameter
 from smoothing_framework.interfaces.models.linear import LinearGaussianModel
 from smoothing_framework.interfaces.sampler import Sampler
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.priors import Prior
 from smoothing_framework.support import seeds
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.testing.conduct import checking, require

@@ -9,10 +9,10 @@ import numpy as np
 from smoothing_framework import exact
 from smoothing_framework.engine import runner
 from smoothing_framework.errors import IncompatibleError
-from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.interfaces.models.linear import LinearGaussianModel
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import Parameters
 
 
 class Scalar(LinearGaussianModel):

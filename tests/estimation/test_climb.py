@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from smoothing_framework.estimation.parameters import Parameters
 
 from smoothing_framework.estimation import newton, refine
-from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.estimation.surface import Point, Surface
 from support import NILE
 

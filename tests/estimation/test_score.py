@@ -2,12 +2,12 @@ import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from smoothing_framework.estimation.parameters import Parameters
 
 import smoothing_framework as sf
 from smoothing_builtins.models import FiniteHMM, Growth, NoisyAR1, PoissonAR1
 from smoothing_framework.estimation import controls, em
 from smoothing_framework.estimation.gradients import score_terms
-from smoothing_framework.estimation.parameters import Parameters
 from support import (
     AR1,
     FILTERS,

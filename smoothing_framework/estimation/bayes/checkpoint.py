@@ -7,10 +7,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from smoothing_framework.engine.storage.descriptions import describe, difference
-from smoothing_framework.engine.storage.documents import read_document, write_document
 from smoothing_framework.errors import CheckpointError
 from smoothing_framework.estimation.bayes.chains import Chain
+from smoothing_framework.storage.descriptions import describe, difference
+from smoothing_framework.storage.documents import read_document, write_document
 from smoothing_framework.support import seeds
 from smoothing_framework.support.files import PathLike
 from smoothing_framework.support.seeds import Seed

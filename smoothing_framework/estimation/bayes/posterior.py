@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from smoothing_framework.accuracy.errorbar import log_mean_exp
-from smoothing_framework.engine.questions.forecast import Forecast
-from smoothing_framework.engine.questions.tables import as_html
+from smoothing_framework.engine.summaries.forecast import Forecast
+from smoothing_framework.engine.summaries.tables import as_html
 from smoothing_framework.errors import UnavailableError
 from smoothing_framework.estimation.bayes import convergence
 from smoothing_framework.estimation.bayes.chains import Chain

@@ -10,20 +10,20 @@ import numpy as np
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import Settings
-from smoothing_framework.engine.storage.descriptions import describe
 from smoothing_framework.errors import ConvergenceWarning, SmoothingError
 from smoothing_framework.estimation import panel
 from smoothing_framework.estimation.bayes import chains, target
 from smoothing_framework.estimation.bayes.checkpoint import ChainFile
 from smoothing_framework.estimation.bayes.convergence import FEWEST_DRAWS
 from smoothing_framework.estimation.bayes.posterior import Posterior
-from smoothing_framework.estimation.bayes.priors import Prior, Priors
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.sampler import Sampler
 from smoothing_framework.interfaces.smoothers.functionals import Functionals, unpack
+from smoothing_framework.parameters.priors import Prior, Priors
+from smoothing_framework.storage.descriptions import describe
 from smoothing_framework.support import memory, seeds
 from smoothing_framework.support.files import PathLike
 from smoothing_framework.support.parallel import Executor

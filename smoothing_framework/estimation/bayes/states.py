@@ -8,10 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from smoothing_framework.accuracy.layout import Layout
 from smoothing_framework.accuracy.smooth import smooth
-from smoothing_framework.engine.questions import draws
-from smoothing_framework.engine.questions.forecast import Forecast
+from smoothing_framework.engine.summaries import draws
+from smoothing_framework.engine.summaries.forecast import Forecast
 from smoothing_framework.errors import DegeneracyWarning
 from smoothing_framework.interfaces.filters.circular import described
 from smoothing_framework.interfaces.filters.marginals import Marginals, WeightedMarginals
@@ -22,6 +21,7 @@ from smoothing_framework.interfaces.models.traits import Traits
 from smoothing_framework.interfaces.smoothers.functionals import Functionals
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import memory
+from smoothing_framework.support.layout import Layout
 from smoothing_framework.support.parallel import progress
 
 _POINTS = 50  # that are kept of each run's law at each time

@@ -15,7 +15,6 @@ from smoothing_framework.errors import (
     SmoothingError,
 )
 from smoothing_framework.estimation import panel
-from smoothing_framework.estimation.bayes.priors import Prior
 from smoothing_framework.estimation.noisy.peak import Peak, find_peak
 from smoothing_framework.estimation.smooth.objective import FAILURES
 from smoothing_framework.estimation.smooth.sources import Family, Source, families
@@ -24,6 +23,7 @@ from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.sampler import Target
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.priors import Prior
 
 _VARIANCE = 0.8  # of the log-likelihood: about the best for the cost (Doucet and others, 2015)
 _TOO_NOISY = 4.0

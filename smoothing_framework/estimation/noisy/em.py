@@ -8,12 +8,12 @@ import numpy as np
 from smoothing_framework.errors import ComponentError
 from smoothing_framework.estimation.gradients import DEFINING_METHODS, still_holds
 from smoothing_framework.estimation.noisy.complete import CompleteData
-from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.estimation.surface import UNUSABLE, Stop, Surface
 from smoothing_framework.estimation.terms import Terms
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import ClosedFormEM, StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import Parameters
 
 _NEAR, _MOST_CYCLES = 0.1, 40
 

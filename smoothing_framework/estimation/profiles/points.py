@@ -9,13 +9,13 @@ import numpy as np
 
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.estimation.noisy.refine import Maximum
-from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.estimation.simulated.crest import Crest
 from smoothing_framework.estimation.smooth.objective import Objective
 from smoothing_framework.estimation.smooth.sources import Family
 from smoothing_framework.estimation.smooth.summit import Summit
 from smoothing_framework.estimation.surface import Stop, Surface
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.support.parallel import Executor
 
 _MOST_ITERATIONS, _MOST_PARTICLES, _RUNS = 200, 32_000, 6

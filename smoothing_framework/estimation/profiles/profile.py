@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from smoothing_framework import plots
-from smoothing_framework.estimation.profiles.pinning import Entry
 from smoothing_framework.interfaces.fields import Domain
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.entries import Entry
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from smoothing_framework.errors import UnavailableError
 from smoothing_framework.estimation.noisy.refine import Maximum
-from smoothing_framework.estimation.parameters import Parameters
-from smoothing_framework.estimation.profiles.pinning import Entry
 from smoothing_framework.estimation.profiles.points import Basis
 from smoothing_framework.estimation.profiles.profile import Profile, normal_quantile
 from smoothing_framework.estimation.smooth.objective import FAILURES
 from smoothing_framework.estimation.surface import Stop
 from smoothing_framework.interfaces.fields import Domain
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import Parameters
+from smoothing_framework.parameters.entries import Entry
 from smoothing_framework.support.parallel import Executor, check_executor, progress
 
 # Depths are sqrt(2 * fall in log-likelihood), which for a quadratic is in standard errors.

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothing_framework import numerics
-from smoothing_framework.estimation.parameters import Parameters
-from smoothing_framework.estimation.simulated.broadcasting import Abilities
 from smoothing_framework.estimation.simulated.swarm import Swarm
 from smoothing_framework.interfaces.models.model import Observation
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.broadcasting import Abilities
+from smoothing_framework.parameters.coordinates import Parameters
 
 WIDEST = 0.8  # the sd of a whole pass's walk on a log scale, at first and at most
 _KEPT, _LEARNT = 0.4, 0.7  # in the next walk: this walk's covariance; the swarm's and its move's

@@ -12,14 +12,15 @@ import numpy as np
 from smoothing_framework.accuracy.errorbar import log_mean_exp
 from smoothing_framework.errors import ImpossibleObservationError, InputError
 from smoothing_framework.estimation.noisy.refine import Maximum
-from smoothing_framework.estimation.parameters import Parameters
-from smoothing_framework.estimation.simulated import broadcasting, iterated
+from smoothing_framework.estimation.simulated import iterated
 from smoothing_framework.estimation.simulated.crest import Crest
 from smoothing_framework.estimation.surface import Iteration, Surface
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters import broadcasting
+from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.support.parallel import run_all
 from smoothing_framework.support.spelling import unknown_name
 

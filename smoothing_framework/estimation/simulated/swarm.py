@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from smoothing_framework import numerics
-from smoothing_framework.estimation.parameters import Parameters
-from smoothing_framework.estimation.simulated.broadcasting import Abilities, spread_over
 from smoothing_framework.estimation.surface import WILD
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.broadcasting import Abilities, spread_over
+from smoothing_framework.parameters.coordinates import Parameters
 
 _GROUPS = 32
 

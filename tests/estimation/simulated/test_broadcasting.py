@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 import pytest
 from scipy import stats
+from smoothing_framework.estimation.parameters import Parameters
+from smoothing_framework.estimation.simulated.broadcasting import examine
 
 import smoothing_framework as sf
 from smoothing_builtins.models import SIR
-from smoothing_framework.estimation.parameters import Parameters
-from smoothing_framework.estimation.simulated.broadcasting import examine
 from smoothing_framework.estimation.simulated.swarm import Swarm
 from support import AR1, HMM, assert_follows
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from smoothing_framework.errors import InputError
-from smoothing_framework.estimation.parameters import Parameters
-from smoothing_framework.estimation.transforms import Transform
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import Parameters
+from smoothing_framework.parameters.transforms import Transform
 from smoothing_framework.support.spelling import unknown_name
 
 

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from smoothing_framework.engine.questions import draws
+from smoothing_framework.engine.summaries import draws
 from smoothing_framework.errors import ComponentError, InputError, UnavailableError
 from smoothing_framework.interfaces.filters.circular import CircularMarginals, described
 from smoothing_framework.interfaces.filters.marginals import Marginals, WeightedMarginals

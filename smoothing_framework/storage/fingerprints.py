@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smoothing_framework.engine.storage.descriptions import describe, difference
 from smoothing_framework.errors import CheckpointError, ComponentError, IncompatibleError
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
@@ -19,6 +18,7 @@ from smoothing_framework.interfaces.smoothers.functionals import (
     unpack,
 )
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.storage.descriptions import describe, difference
 
 
 class Probe(NamedTuple):

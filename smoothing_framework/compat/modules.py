@@ -1,5 +1,6 @@
 """Where released modules now live. Importing one by its released path still works."""
 
+import functools
 import importlib
 import sys
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from types import ModuleType
 _ROOT = "smoothing_framework."
 
 MOVED: dict[str, tuple[str, ...]] = {
+    "accuracy.layout": ("support.layout",),
     "api": ("accuracy.smooth",),
     "backward": ("engine.backward",),
     "backward.gaussian": ("engine.backward.gaussian",),
@@ -22,14 +24,17 @@ MOVED: dict[str, tuple[str, ...]] = {
     "cli.reading.series": ("tables.series",),
     "cli.reading.source": ("tables.source",),
     "covariance": ("interfaces.covariance",),
-    "descriptions": ("engine.storage.descriptions",),
+    "descriptions": ("storage.descriptions",),
     "estimation.complete": ("estimation.noisy.complete",),
     "estimation.em": ("estimation.noisy.em",),
     "estimation.newton": ("estimation.noisy.newton",),
+    "estimation.parameters": ("parameters.coordinates",),
+    "estimation.transforms": ("parameters.transforms",),
+    "estimation.simulated.broadcasting": ("parameters.broadcasting",),
     "estimation.refine": ("estimation.noisy.refine",),
     "fields": ("interfaces.fields",),
     "files": ("support.files",),
-    "fingerprints": ("engine.storage.fingerprints",),
+    "fingerprints": ("storage.fingerprints",),
     "forward": ("interfaces.smoothers.forward", "engine.diagnostics"),
     "functionals": ("interfaces.smoothers.functionals",),
     "history": ("interfaces.smoothers.history",),
@@ -83,10 +88,14 @@ class _Redirect:
 
 
 def submodule(package: str, name: str) -> ModuleType:
-    """For a package's `__getattr__`: `sf.results` was there without an import of its own."""
+    """A package's `__getattr__`: `sf.results` was there without an import of its own."""
     if f"{package}.{name}".removeprefix(_ROOT) not in MOVED:
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
     return importlib.import_module(f"{package}.{name}")
 
 
 sys.meta_path.insert(0, _Redirect())
+for _package in "interfaces", "estimation":
+    vars(importlib.import_module(_ROOT + _package))["__getattr__"] = functools.partial(
+        submodule, _ROOT + _package
+    )

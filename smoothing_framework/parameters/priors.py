@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 
 from smoothing_framework.errors import ComponentError, InputError
-from smoothing_framework.estimation.bayes.laws import Law, law_for
-from smoothing_framework.estimation.parameters import Parameters
 from smoothing_framework.interfaces.fields import DOMAIN_KEY
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import Parameters
+from smoothing_framework.parameters.laws import Law, law_for
 from smoothing_framework.support.spelling import unknown_name
 
 Priors: TypeAlias = Mapping[str, Any] | Callable[..., float]

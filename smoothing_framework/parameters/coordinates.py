@@ -7,12 +7,12 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
-from smoothing_framework.accuracy.layout import Layout
 from smoothing_framework.errors import IncompatibleError, InputError
-from smoothing_framework.estimation.transforms import Transform
 from smoothing_framework.interfaces.fields import DOMAIN_KEY
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.transforms import Transform
+from smoothing_framework.support.layout import Layout
 from smoothing_framework.support.spelling import unknown_name
 
 

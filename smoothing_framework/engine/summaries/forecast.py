@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from smoothing_framework.engine.questions import calendar, tables
+from smoothing_framework.engine.summaries import calendar, tables
 from smoothing_framework.errors import InputError, UnavailableError
 from smoothing_framework.interfaces.filters.circular import described
 from smoothing_framework.interfaces.filters.marginals import Marginals, WeightedMarginals

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple, TypeAlias
 import attrs
 import numpy as np
 
-from smoothing_framework.estimation.parameters import Parameters
-from smoothing_framework.estimation.simulated.lockstep import Lockstep
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import Parameters
+from smoothing_framework.support.common_random import Lockstep
 
 METHODS = "sample_initial", "sample_transition", "log_observation"
 Layouts: TypeAlias = Mapping[str, str]

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from smoothing_framework.engine.questions import draws
-from smoothing_framework.engine.questions.fitted import (
+from smoothing_framework.engine.summaries import draws
+from smoothing_framework.engine.summaries.fitted import (
     draw_observations,
     linear_view,
     require_sampler,

@@ -1,0 +1,1 @@
+"""Thin adapters that keep released names working. Nothing new should use them."""

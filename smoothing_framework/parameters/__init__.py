@@ -1,0 +1,1 @@
+"""A model's parameters: their names, bounds, free coordinates and priors."""
