@@ -52,7 +52,8 @@ from smoothing_framework.interfaces.filters.marginals import (
 from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.filters.proposal import Proposal
 from smoothing_framework.interfaces.filters.resampler import Resampler
-from smoothing_framework.interfaces.filters.solved import Filtering, Likelihood
+from smoothing_framework.interfaces.filters.solved import Filtering
+from smoothing_framework.interfaces.likelihood import Accuracy, Likelihood, LikelihoodMethod
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.gaussian import GaussianTransitionModel
 from smoothing_framework.interfaces.models.linear import (
@@ -60,7 +61,9 @@ from smoothing_framework.interfaces.models.linear import (
     LinearObservationModel,
     LinearTransitionModel,
 )
+from smoothing_framework.interfaces.models.linear_system import LinearSystem
 from smoothing_framework.interfaces.models.model import ClosedFormEM, Observation, StateSpaceModel
+from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.sampler import Sampler, SamplerState, SamplerStep, Target
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.interfaces.smoothers.functionals import (
@@ -77,6 +80,7 @@ from smoothing_framework.interfaces.smoothers.smoother import (
     Smoothing,
     Statistics,
 )
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.streaming.laws import Forecast, StateLaw
 from smoothing_framework.streaming.stream import Stream
@@ -84,6 +88,7 @@ from smoothing_framework.streaming.stream import Stream
 __version__ = "0.1.0"
 
 __all__ = [
+    "Accuracy",
     "AdditiveFunctional",
     "Array",
     "BackwardKernel",
@@ -108,12 +113,15 @@ __all__ = [
     "IncompatibleError",
     "InputError",
     "Likelihood",
+    "LikelihoodMethod",
     "LimitError",
     "LinearGaussianModel",
     "LinearObservationModel",
+    "LinearSystem",
     "LinearTransitionModel",
     "Marginals",
     "Observation",
+    "Observations",
     "OnlineEM",
     "OnlineSmoother",
     "OptionError",
@@ -140,6 +148,7 @@ __all__ = [
     "StateSpaceModel",
     "Statistics",
     "Stream",
+    "Structure",
     "Study",
     "Target",
     "UnavailableError",

@@ -18,7 +18,15 @@ import pytest
 
 import smoothing_builtins
 import smoothing_framework as sf
-from smoothing_builtins import filters, models, proposals, resamplers, samplers, smoothers
+from smoothing_builtins import (
+    filters,
+    likelihoods,
+    models,
+    proposals,
+    resamplers,
+    samplers,
+    smoothers,
+)
 from smoothing_framework import testing
 from smoothing_framework.cli import main
 
@@ -80,7 +88,7 @@ def describe(name, item, members=True):
 
 def current():
     lines = [*describe("sf", sf), *describe("testing", testing)]
-    for package in models, proposals, filters, resamplers, smoothers, samplers:
+    for package in models, proposals, filters, resamplers, smoothers, likelihoods, samplers:
         lines += describe(package.__name__, package, members=False)
     for name, command in main.commands.items():
         lines += [

@@ -70,7 +70,7 @@ def failures() -> list[discovery.Failure]:
 
 
 def available(kind: str) -> list[str]:
-    """The names of a "model", "proposal", "filter", "resampler", "smoother" or "sampler"."""
+    """The names of one kind of component, such as "model", "filter" or "likelihood"."""
     return sorted({entry.name for entry in entries(kind)})
 
 
@@ -141,6 +141,12 @@ def resolve(base: type[C], given: object) -> C:
     raise InputError(f"{kind} must be a name or an instance of {base.__name__}; got {shown}.{hint}")
 
 
-def component(base: type[Component], *, default: str) -> Any:
-    """Declare an option that takes a component, as a registered name or an instance."""
-    return attrs.field(default=default, converter=functools.partial(resolve, base))
+def component(base: type[Component], *, default: str | None) -> Any:
+    """Declare an option that takes a component, as a registered name or an instance.
+
+    With `default=None` the field is optional.
+    """
+    convert: Any = functools.partial(resolve, base)
+    return attrs.field(
+        default=default, converter=convert if default else attrs.converters.optional(convert)
+    )

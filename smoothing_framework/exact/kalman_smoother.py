@@ -8,12 +8,13 @@ import numpy as np
 from smoothing_framework import numerics
 from smoothing_framework.engine import registry
 from smoothing_framework.errors import IncompatibleError
-from smoothing_framework.exact.system import Series, System
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.models.linear import LinearGaussianModel
+from smoothing_framework.interfaces.models.linear_system import LinearSystem
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 
 
@@ -73,13 +74,13 @@ class KalmanResult:
 def kalman(model: LinearGaussianModel, observations: Any) -> KalmanResult:
     """Smooth a linear Gaussian model exactly. The start may be vague, and the noise singular."""
     model = cast(LinearGaussianModel, registry.resolve(StateSpaceModel, model))
-    if not System.serves(model):
+    if not Structure.of(model).linear_gaussian:
         raise IncompatibleError(
             f"kalman needs an sf.LinearGaussianModel that keeps its derived densities, and "
             f"{type(model).__name__} is not one. For a scalar state, use sf.exact.quadrature."
         )
-    series = Series(Observations.read(observations, model).values)
-    system = System.of(model, series)
+    series = Observations.read(observations, model)
+    system = LinearSystem.of(model, series)
     terms, ahead_means, ahead_covariances, means, roots, backward = system.filter(series, True)
     shifts, inner = numerics.kalman_backward(backward)
     shape, spreads = system.start.shape, roots @ inner

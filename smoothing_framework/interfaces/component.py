@@ -77,7 +77,7 @@ def require_declared(component: "Component") -> None:
 
 
 class Component(ABC):
-    """A model, proposal, filter, resampler, smoother or sampler."""
+    """A model, proposal, filter, resampler, smoother, likelihood or sampler."""
 
     name: ClassVar[str]
     """What it is registered as. A component that is only passed as an instance needs none."""

@@ -18,7 +18,7 @@ from smoothing_framework.estimation import panel
 from smoothing_framework.estimation.noisy.peak import Peak, find_peak
 from smoothing_framework.estimation.smooth.objective import FAILURES
 from smoothing_framework.estimation.smooth.sources import Family, Source, families
-from smoothing_framework.interfaces.filters.solved import Likelihood
+from smoothing_framework.interfaces.likelihood import Likelihood
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.sampler import Target

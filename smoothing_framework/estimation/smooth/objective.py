@@ -12,7 +12,7 @@ from smoothing_framework.estimation.panel import child
 from smoothing_framework.estimation.smooth.sources import Family, Source
 from smoothing_framework.estimation.surface import UNUSABLE, Point, Surface
 from smoothing_framework.estimation.terms import Terms
-from smoothing_framework.interfaces.filters.solved import Likelihood
+from smoothing_framework.interfaces.likelihood import Likelihood
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.parallel import Parcel, run_all

@@ -6,16 +6,17 @@ from typing import Protocol
 import attrs
 import numpy as np
 
+from smoothing_framework.engine import registry
 from smoothing_framework.engine.choice import Attempt, fallbacks
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import ComponentError
-from smoothing_framework.exact.likelihood import KalmanLikelihood
-from smoothing_framework.exact.system import Series, System
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
-from smoothing_framework.interfaces.filters.solved import Likelihood
+from smoothing_framework.interfaces.likelihood import Likelihood
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
+from smoothing_framework.interfaces.models.observations import Observations
+from smoothing_framework.interfaces.structure import Structure
 
 
 class Source(Protocol):
@@ -39,11 +40,11 @@ class Family(Protocol):
 
 @attrs.frozen
 class _Kalman:
-    series: Series
+    series: Observations
 
     @classmethod
     def of(cls, job: Job) -> Source:
-        return cls(Series(job.observations.values))
+        return cls(job.observations)
 
     def __call__(
         self,
@@ -53,7 +54,9 @@ class _Kalman:
         near: Likelihood | None,
         quick: bool,
     ) -> Likelihood:
-        return KalmanLikelihood(model, self.series)
+        return registry.create("likelihood", "kalman").bind(
+            None, model, self.series, n, near, quick
+        )
 
 
 @attrs.frozen
@@ -90,7 +93,7 @@ def families(job: Job, settings: Settings) -> Iterator[Family]:
         yield _Filtered(settings.filter).of
     if not settings.automatic:
         return
-    if System.serves(model):
+    if Structure.of(model).linear_gaussian:
         yield _Kalman.of
         return
     for filter in (method.chosen_filter for method in fallbacks(settings, refused=False)):

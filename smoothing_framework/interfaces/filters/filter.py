@@ -8,7 +8,8 @@ import numpy as np
 
 from smoothing_framework.interfaces.component import Component, optional
 from smoothing_framework.interfaces.filters.particles import ParticleSet
-from smoothing_framework.interfaces.filters.solved import Filtering, Likelihood
+from smoothing_framework.interfaces.filters.solved import Filtering
+from smoothing_framework.interfaces.likelihood import Likelihood
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 
 

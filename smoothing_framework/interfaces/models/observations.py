@@ -1,5 +1,6 @@
 """A user's series, in one checked form."""
 
+import functools
 import math
 import sys
 from collections.abc import Iterator
@@ -69,10 +70,20 @@ class Observations:
             else:
                 yield y.astype(np.int64) if self.integers else y
 
+    @functools.cached_property
+    def rows(self) -> list[Observation | None]:
+        """What iterating gives, as copies."""
+        return [y.copy() if type(y) is np.ndarray else y for y in self]
+
+    @functools.cached_property
+    def times_seen(self) -> list[int]:
+        """The times at which anything was observed."""
+        return np.flatnonzero(~np.isnan(self.values).reshape(len(self), -1).all(axis=1)).tolist()
+
     @property
     def n_missing(self) -> int:
         """How many rows are wholly missing."""
-        return int(np.isnan(self.values).reshape(len(self), -1).all(axis=1).sum())
+        return len(self) - len(self.times_seen)
 
     @property
     def column_names(self) -> tuple[str, ...]:

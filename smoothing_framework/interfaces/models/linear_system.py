@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,21 +10,11 @@ from smoothing_framework import numerics
 from smoothing_framework.errors import ComponentError, IncompatibleError
 from smoothing_framework.interfaces.covariance import Covariance, widened
 from smoothing_framework.interfaces.models.linear import LinearGaussianModel
+from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.numerics.arrays import Array
 
-_DERIVED = "transition_mean", "log_observation", "log_transition", "sample_transition"
 
-
-class Series:
-    """The data as (T + 1, p), and the times at which anything was seen."""
-
-    def __init__(self, values: Array) -> None:
-        self.y = np.ascontiguousarray(values.reshape(len(values), -1))
-        self.seen = ~np.isnan(self.y).all(axis=1)
-        self.times: list[int] = np.flatnonzero(self.seen).tolist()
-
-
-class System(NamedTuple):
+class LinearSystem(NamedTuple):
     """Each stack has a matrix for each time, or one for all. Moves start at t = 1."""
 
     start: Array
@@ -34,22 +24,16 @@ class System(NamedTuple):
     sights: Array
     sight_covs: Array
 
-    @staticmethod
-    def serves(model: object) -> TypeGuard[LinearGaussianModel]:
-        """Whether the model is the one that its matrices describe."""
-        base = LinearGaussianModel
-        return isinstance(model, base) and model.inherits(base, *_DERIVED)
-
     @classmethod
-    def of(cls, model: LinearGaussianModel, series: Series) -> "System":
+    def of(cls, model: LinearGaussianModel, series: Observations) -> "LinearSystem":
         """Ask the model for its matrices, but not for those of a missing observation."""
         start, noise = model.initial_gaussian()
-        (length, p), d = series.y.shape, start.size
+        length, p, d = len(series), series.values[0].size, start.size
         stacks = []
         for method in "linear_transition", "transition_cov":
             steps = range(1, length if model.reads_time(method) else min(length, 2))
             stacks.append(_stack(method, _each(getattr(model, method), steps), steps, (d, d)))
-        times = series.times if model.reads_time("linear_observation") else series.times[:1]
+        times = series.times_seen[: None if model.reads_time("linear_observation") else 1]
         pairs = [
             (a if type(a) is float else _own(a), b if type(b) is float else _own(b))
             for a, b in map(model.linear_observation, times)
@@ -57,11 +41,11 @@ class System(NamedTuple):
         for k, shape in enumerate([(p, d), (p, p)]):
             stack = _stack("linear_observation", [pair[k] for pair in pairs], times, shape)
             if 1 < len(stack) < length:
-                stack = stack[np.maximum(series.seen.cumsum() - 1, 0)]
+                stack = stack[np.maximum(np.searchsorted(times, range(length), "right") - 1, 0)]
             stacks.append(stack)
         return cls(start, noise.matrix, *stacks)
 
-    def filter(self, series: Series, keep: bool) -> tuple[Array, ...]:
+    def filter(self, series: Observations, keep: bool) -> tuple[Array, ...]:
         """What `numerics.kalman_forward` gives."""
         found = numerics.kalman_forward(
             self.start.reshape(-1),
@@ -70,7 +54,7 @@ class System(NamedTuple):
             _roots(self.move_covs, "transition_cov", 1),
             self.sights,
             _roots(self.sight_covs, "linear_observation", 0),
-            series.y,
+            series.values.reshape(len(series), -1),
             keep,
         )
         if numerics.count_bad_densities(found[0]):

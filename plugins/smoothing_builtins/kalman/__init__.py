@@ -1,0 +1,1 @@
+"""The Kalman filter, for models that are linear and Gaussian throughout."""
