@@ -8,18 +8,16 @@ import attrs
 import numpy as np
 
 from smoothing_framework.engine.runner import Job
-from smoothing_framework.errors import CheckpointError
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.storage.descriptions import describe, difference
-from smoothing_framework.storage.documents import read_document, write_document
-from smoothing_framework.storage.fingerprints import Probe, fingerprint, match
+from smoothing_framework.storage import fingerprints
+from smoothing_framework.storage.container import Arrays, Format, Header
 from smoothing_framework.support import seeds
 from smoothing_framework.support.files import PathLike
 from smoothing_framework.support.seeds import Seed
 
 FORMAT = 1
-_KIND = "smoothing-framework study"
+_FORMAT = Format("smoothing-framework study", FORMAT, "study")
 
 
 @attrs.frozen(eq=False)
@@ -41,7 +39,7 @@ class StudyFile:
     """With no path, it lives in memory only."""
 
     path: PathLike | None
-    header: dict[str, Any]
+    header: Header
     cells: list[Cell]
 
     @property
@@ -55,46 +53,34 @@ class StudyFile:
     ) -> tuple["StudyFile", Job]:
         """A new study, or the one at `path` if its settings are these. No seed means its seed."""
         model, entropy = job.problem.model, seeds.spawn(seed, 1)[0].generate_state(4).tolist()
+        smoothers = settings["smoothers"]
         settings = settings | {
+            "smoothers": list(smoothers),
             "filter": job.problem.filter,
-            "data": describe(job.observations.values)["sha256"],
+            "data": fingerprints.digest([job.observations]),
+            **{f"smoother {label}": method for label, method in smoothers.items()},
         }
-        settings |= {"smoothers": list(settings["smoothers"])} | {
-            f"smoother {label}": method for label, method in settings["smoothers"].items()
-        }
-        plain = {key: json.dumps(v) if isinstance(v, list) else v for key, v in settings.items()}
+        # As text, since a list that is described as an array may grow.
+        settings = {k: json.dumps(v) if isinstance(v, list) else v for k, v in settings.items()}
         if path is None or not os.path.exists(path):
-            x = checked.sample_initial(model, np.random.default_rng(0), 3)
-            header = {
-                "kind": _KIND,
-                "format": FORMAT,
-                "entropy": entropy,
-                "probe_states": x.tolist(),
-            }
-            header |= fingerprint(model, job.functional, _probe(job, x))
-            header["settings"] = {key: describe(value) for key, value in plain.items()}
-            return cls(path, header, []), job
-        file = cls.read(path)
+            x = checked.sample_initial(model, np.random.default_rng(0), fingerprints.N_PROBE_STATES)
+            header = fingerprints.fingerprint(model, job.functional, _probe(job, x))
+            header |= fingerprints.fingerprint_run(settings, entropy)
+            return cls(path, header | {"probe_states": x.tolist()}, []), job
+        file, what = cls.read(path), f"The study in {path}"
         probe = _probe(job, np.array(file.header["probe_states"]))
-        functional = match(file.header, model, job.functional, probe, f"The study in {path}")
-        changes = [difference(v, plain.get(key), key) for key, v in file.header["settings"].items()]
-        if seed is not None and entropy != file.entropy:
-            changes.append("the seed differs")
-        if change := next(filter(None, changes), None):
-            raise CheckpointError(
-                f"The study in {path} has other settings: {change}. Restore them to resume it, or "
-                "choose another file."
-            )
+        functional = fingerprints.match(file.header, model, job.functional, probe, what)
+        fingerprints.match_run(file.header, settings, None if seed is None else entropy, what)
         return file, job.with_functional(functional)
 
     @classmethod
     def read(cls, path: PathLike) -> "StudyFile":
         """What the file holds."""
 
-        def build(header: dict[str, Any]) -> "StudyFile":
+        def build(header: Header, arrays: Arrays) -> "StudyFile":
             return cls(path, header, [Cell(**cell) for cell in header.pop("cells")])
 
-        return read_document(path, _KIND, FORMAT, build, "not a study")
+        return _FORMAT.read(path, build)
 
     def write(self) -> None:
         """Replace the file atomically."""
@@ -102,9 +88,9 @@ class StudyFile:
             cells = [
                 attrs.asdict(cell) | {"estimates": cell.estimates.tolist()} for cell in self.cells
             ]
-            write_document(self.path, self.header | {"cells": cells})
+            _FORMAT.write(self.path, self.header | {"cells": cells})
 
 
-def _probe(job: Job, x: Array) -> Probe:
-    seen = next(((t, y) for t, y in enumerate(job.observations) if y is not None), None)
-    return Probe(len(job.observations) - 1, x, seen)
+def _probe(job: Job, x: Array) -> fingerprints.Probe:
+    seen = fingerprints.first_seen([job.observations])
+    return fingerprints.Probe(len(job.observations) - 1, x, seen)

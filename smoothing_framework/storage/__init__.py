@@ -1,1 +1,1 @@
-"""How a stored file describes a model or a method, and knows it again."""
+"""Stored files: one container, and one way to tell what a file was made for."""

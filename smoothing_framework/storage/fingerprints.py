@@ -1,15 +1,21 @@
-"""Tells whether a stored file was made for this model and functional.
+"""Tells whether a stored file was made for this model, method, data and functional.
 
 Names and fields tell most apart. Code that has the same name and fields is told apart by its values
 at a few stored states.
 """
 
-from collections.abc import Callable, Mapping
+import contextlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from smoothing_framework.errors import CheckpointError, ComponentError, IncompatibleError
+from smoothing_framework.errors import (
+    CheckpointError,
+    ComponentError,
+    IncompatibleError,
+    SmoothingError,
+)
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.smoothers.functionals import (
@@ -19,6 +25,10 @@ from smoothing_framework.interfaces.smoothers.functionals import (
 )
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.storage.descriptions import describe, difference
+
+N_PROBE_STATES = 3  # several, since two densities may agree at any one state
+_MOST_VALUES = 64  # of one probe, so that a large functional leaves the header small
+_RTOL, _ATOL = 1e-8, 1e-12  # another machine may round the same code differently
 
 
 class Probe(NamedTuple):
@@ -68,6 +78,63 @@ def match(
     return functional
 
 
+def fingerprint_run(
+    settings: Mapping[str, Any], entropy: list[int], probes: Sequence[float] = ()
+) -> dict[str, Any]:
+    """What `match_run` needs, as JSON. `probes` are values of the code that the run calls."""
+    described = {key: describe(value) for key, value in settings.items()}
+    return {"entropy": entropy, "probes": list(map(repr, probes)), "settings": described}
+
+
+def match_run(
+    stored: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    entropy: list[int] | None,
+    what: str,
+    probes: Sequence[float] = (),
+) -> None:
+    """Raise unless a run with these settings is the stored one. With no `entropy`, any will do.
+
+    A setting that the file lacks counts as None, so that a later version may add one.
+    """
+    was = stored["settings"]
+    changes = [difference(was.get(key), settings.get(key), key) for key in {**was, **settings}]
+    if not _close(stored.get("probes"), probes):
+        changes.append("the priors or the model's code differ")
+    if entropy not in (None, stored["entropy"]):
+        changes.append("the seed differs")
+    if change := next(filter(None, changes), None):
+        raise CheckpointError(
+            f"{what} has other settings: {change}. Restore them to resume it, or choose another "
+            "file."
+        )
+
+
+def digest(series: Iterable[Any]) -> str:
+    """The data of one series or several, as a setting."""
+    return " ".join(describe(observations.values)["sha256"] for observations in series)
+
+
+def first_seen(series: Iterable[Any]) -> tuple[int, Any] | None:
+    """The time and value of the first observation that is not missing."""
+    return next(((t, y) for one in series for t, y in enumerate(one) if y is not None), None)
+
+
+def probe_posterior(
+    log_prior: Callable[[Array], float], start: Array, model: StateSpaceModel, series: Iterable[Any]
+) -> list[float]:
+    """Values of the prior about `start`, and of the model's densities at states of 0 and 1."""
+    direction, seen = np.cos(np.arange(len(start))), first_seen(series)
+    found = [log_prior(start + shift * direction) for shift in (0, 0.5, -1)]
+    x = checked.sample_initial(model, np.random.default_rng(0), N_PROBE_STATES)
+    x = np.zeros_like(x) + np.arange(len(x)).reshape(-1, *[1] * (x.ndim - 1)) % 2
+    with contextlib.suppress(SmoothingError, LookupError, ValueError), np.errstate(all="ignore"):
+        if seen is not None:
+            found += checked.log_observation(model, seen[0], x, seen[1]).tolist()
+        found += checked.log_transition(model, 1, x, np.roll(x, 1, axis=0)).tolist()
+    return found
+
+
 def _outline(functional: Functionals) -> list[list[Any]]:
     keys = map(repr, functional) if isinstance(functional, Mapping) else [None]
     return [[key, member.lag] for key, member in zip(keys, unpack(functional), strict=True)]
@@ -78,7 +145,7 @@ def _values(probe: Probe | None, evaluate: Callable[[Probe], Array]) -> list[str
         return None
     try:
         with np.errstate(all="ignore"):
-            return [repr(value) for value in evaluate(probe).ravel()[:64].tolist()]
+            return [repr(value) for value in evaluate(probe).ravel()[:_MOST_VALUES].tolist()]
     except ComponentError:  # these states, side by side, may lie outside the support
         return []
 
@@ -109,6 +176,6 @@ def _probe_functional(functional: AdditiveFunctional, probe: Probe | None) -> li
     return _values(probe, evaluate)
 
 
-def _close(stored: list[str] | None, now: list[str] | None) -> bool:
+def _close(stored: Sequence[str] | None, now: Sequence[str | float] | None) -> bool:
     a, b = (np.array(values or [], float) for values in (stored, now))
-    return a.shape == b.shape and np.allclose(a, b, rtol=1e-8, atol=1e-12)
+    return a.shape == b.shape and np.allclose(a, b, _RTOL, _ATOL, equal_nan=True)

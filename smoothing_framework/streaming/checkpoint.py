@@ -1,7 +1,5 @@
 """A stream on disk: a zip of .npy arrays and a JSON header. docs/streams.md gives the format."""
 
-import json
-import zipfile
 from typing import Any
 
 import attrs
@@ -13,13 +11,14 @@ from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.smoothers.functionals import Functionals
 from smoothing_framework.interfaces.smoothers.problem import Problem
 from smoothing_framework.interfaces.smoothers.smoother import OnlineSmoother
+from smoothing_framework.storage.container import Arrays, Format, Header, generator_state
 from smoothing_framework.storage.descriptions import describe, difference, rebuild
-from smoothing_framework.storage.fingerprints import Probe, fingerprint, match
+from smoothing_framework.storage.fingerprints import N_PROBE_STATES, Probe, fingerprint, match
 from smoothing_framework.streaming.state import StreamState
-from smoothing_framework.support.files import PathLike, atomic_write
+from smoothing_framework.support.files import PathLike
 
 FORMAT = 1
-_KIND = "smoothing-framework stream"
+_FORMAT = Format("smoothing-framework stream", FORMAT, "stream checkpoint")
 _SET_ARRAYS = "particles", "log_weights", "weights", "ancestors"
 
 
@@ -27,7 +26,7 @@ _SET_ARRAYS = "particles", "log_weights", "weights", "ancestors"
 class Checkpoint:
     """A stream's state, with a description of what it ran."""
 
-    header: dict[str, Any]
+    header: Header
     state: StreamState
 
     @classmethod
@@ -36,8 +35,6 @@ class Checkpoint:
     ) -> "Checkpoint":
         """The checkpoint of a running stream."""
         header = {
-            "kind": _KIND,
-            "format": FORMAT,
             "filter": describe(problem.filter),
             "smoother": describe(smoother),
             "n_particles": problem.n_particles,
@@ -66,30 +63,12 @@ class Checkpoint:
             "n_missing": state.n_missing,
             "last_seen": state.last_seen and state.last_seen[0],
         }
-        with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
-            archive.writestr("header.json", json.dumps(header, indent=1))
-            for name, array in arrays.items():
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+        _FORMAT.write(path, header, arrays)
 
     @classmethod
     def read(cls, path: PathLike) -> "Checkpoint":
         """The checkpoint in a file, whose checksums and shapes must all be right."""
-        with open(path, "rb") as file:
-            try:
-                with zipfile.ZipFile(file) as archive:
-                    if archive.testzip() is not None:
-                        raise ValueError("a checksum is wrong")
-                    header = json.loads(archive.read("header.json"))
-                    if header["kind"] != _KIND:
-                        raise ValueError(f"it holds a {header['kind']}")
-                    if header["format"] <= FORMAT:
-                        return cls(header, _read_state(header, archive))
-            except Exception as fault:  # damage surfaces as any error of zip, JSON or NumPy
-                raise CheckpointError(
-                    f"{path} is truncated, damaged or not a stream checkpoint ({fault})."
-                ) from None
-        raise CheckpointError.too_new(path, header["format"], FORMAT)
+        return _FORMAT.read(path, lambda header, arrays: cls(header, _read_state(header, arrays)))
 
     def match(self, model: StateSpaceModel, functional: Functionals) -> Functionals:
         """Raise unless these are what the stream ran. A dict comes back in the saved order."""
@@ -117,35 +96,33 @@ class Checkpoint:
         return component
 
 
-def _read_state(header: dict[str, Any], archive: zipfile.ZipFile) -> StreamState:
-    def load(name: str) -> Any:
-        with archive.open(f"{name}.npy") as member:
-            return np.lib.format.read_array(member, allow_pickle=False)
-
+def _read_state(header: Header, arrays: Arrays) -> StreamState:
     recent, n = [], header["n_particles"]
     for k, t in enumerate(header["times"]):
-        x, log_weights, weights = (load(f"recent/{k}/{name}") for name in _SET_ARRAYS[:3])
-        resampled = f"recent/{k}/ancestors.npy" in archive.namelist()
-        ancestors = load(f"recent/{k}/ancestors").astype(np.intp) if resampled else None
+        x, log_weights, weights = (arrays[f"recent/{k}/{name}"] for name in _SET_ARRAYS[:3])
+        ancestors = arrays.get(f"recent/{k}/ancestors")
+        ancestors = None if ancestors is None else ancestors.astype(np.intp)
         if any(a is not None and len(a) != n for a in (x, log_weights, weights, ancestors)):
             raise ValueError(f"the particles of t={t} do not number {n}")
-        scalars = load(f"recent/{k}/scalars").tolist()
+        scalars = arrays[f"recent/{k}/scalars"].tolist()
         recent.append(ParticleSet(t, x, log_weights, weights, ancestors, *scalars))
     seen = header["last_seen"]
+    filter_state, smoother_state = map(generator_state, header["generators"])
     return StreamState(
-        generators=tuple(header["generators"]),
+        generators=(filter_state, smoother_state),
         forecast_entropy=tuple(header["forecast_entropy"]),
-        statistics={key: load(f"statistics/{key}") for key in header["statistics"]},
+        statistics={key: arrays[f"statistics/{key}"] for key in header["statistics"]},
         recent=tuple(recent),
         log_likelihood=header["log_likelihood"],
         n_missing=header["n_missing"],
-        last_seen=None if seen is None else (seen, load("last_seen")[()]),
+        last_seen=None if seen is None else (seen, arrays["last_seen"][()]),
     )
 
 
 def _probe(state: StreamState) -> Probe | None:
-    """The three heaviest particles."""
+    """The heaviest particles."""
     if not state.recent:
         return None
     now = state.recent[-1]
-    return Probe(now.t, now.particles[np.argsort(-now.weights, kind="stable")[:3]], state.last_seen)
+    heaviest = np.argsort(-now.weights, kind="stable")[:N_PROBE_STATES]
+    return Probe(now.t, now.particles[heaviest], state.last_seen)

@@ -1,4 +1,4 @@
-"""Running chains in short spells, so that they can be shown, stored and stopped."""
+"""Running chains in short chunks, so that they can be shown, stored and stopped."""
 
 import functools
 import time
@@ -14,13 +14,13 @@ from smoothing_framework.interfaces.sampler import Sampler, SamplerState, Sample
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.parallel import Executor, as_completed, progress
 
-SPELL_SECONDS = 2.0
-_TICKS = 100
+CHUNK_SECONDS = 2.0  # the most work that an interruption loses, and the time between checkpoints
+_TICKS = 100  # of the progress bar
 
 
 @attrs.frozen(eq=False)
 class Chain:
-    """All that a chain needs to go on. Where a spell ends has no effect on its numbers."""
+    """All that a chain needs to go on. Where a chunk ends has no effect on its numbers."""
 
     generator: dict[str, Any]
     draws: Array
@@ -83,7 +83,7 @@ def run(
     shown = 0
     with progress("sampling", _TICKS) as tick:
         while due := [k for k, chain in enumerate(chains) if len(chain.draws) < n_draws]:
-            seconds = SPELL_SECONDS / (len(due) if executor is None else 1)
+            seconds = CHUNK_SECONDS / (len(due) if executor is None else 1)
             calls = [
                 functools.partial(advanced, sampler, target, chains[k], n_draws, seconds)
                 for k in due

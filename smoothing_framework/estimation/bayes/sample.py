@@ -1,34 +1,31 @@
 """`sf.sample_posterior`."""
 
-import contextlib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from smoothing_framework.engine import registry
-from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import Settings
-from smoothing_framework.errors import ConvergenceWarning, SmoothingError
+from smoothing_framework.errors import ConvergenceWarning
 from smoothing_framework.estimation import panel
 from smoothing_framework.estimation.bayes import chains, target
-from smoothing_framework.estimation.bayes.checkpoint import ChainFile
 from smoothing_framework.estimation.bayes.convergence import FEWEST_DRAWS
 from smoothing_framework.estimation.bayes.posterior import Posterior
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
-from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.sampler import Sampler
 from smoothing_framework.interfaces.smoothers.functionals import Functionals, unpack
 from smoothing_framework.parameters.priors import Prior, Priors
-from smoothing_framework.storage.descriptions import describe
+from smoothing_framework.storage.chain_file import ChainFile
+from smoothing_framework.storage.fingerprints import digest, probe_posterior
 from smoothing_framework.support import memory, seeds
 from smoothing_framework.support.files import PathLike
 from smoothing_framework.support.parallel import Executor
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.support.spelling import suggests_keywords
+
+_BYTES_A_VALUE = 4 * 8  # room for four float64 copies of the draws
 
 
 @suggests_keywords
@@ -61,21 +58,30 @@ def sample_posterior(
     n = None if n_particles is None else as_count("n_particles", n_particles, 2)
     unpack(functional)
     prior, settings = Prior.of(model, priors, fixed), Settings(filter, None, 1, executor=executor)
-    size = len(prior.parameters.start)
-    memory.require(32 * size * n_draws * n_chains, f"Keeping {n_chains} chains of {n_draws} draws")
+    start = prior.parameters.start
+    memory.require(
+        _BYTES_A_VALUE * len(start) * n_draws * n_chains,
+        f"Keeping {n_chains} chains of {n_draws} draws",
+    )
     sampler.check(model, prior.laws is not None)
     jobs = panel.read_jobs(model, observations, settings)
+    series = [job.observations for job in jobs]
     described = {
         "model": model,
         "method": sampler,
         "filter": settings.filter,
         "free": ", ".join(prior.parameters.names),
-        "data": " ".join(describe(job.observations.values)["sha256"] for job in jobs),
+        "data": digest(series),
         **{"n_draws": n_draws, "n_chains": n_chains, "n_particles": n},
     }
-    file = ChainFile.open(checkpoint, described, _probes(prior, jobs) if checkpoint else [], seed)
+    probes = (
+        probe_posterior(prior.log_density, start, prior.parameters.model(start), series)
+        if checkpoint
+        else []
+    )
+    file = ChainFile.open(checkpoint, described, probes, seed, chains.Chain)
     search, states, *each = seeds.spawn(file.seed, 2 + n_chains)
-    found = file.chains or [chains.Chain.new(one, size) for one in each]
+    found = file.chains or [chains.Chain.new(one, len(start)) for one in each]
     file.write(found)
     posterior, interrupted = target.prepare(prior, jobs, settings, n, search), False
     try:
@@ -86,19 +92,3 @@ def sample_posterior(
     if result.doubts:
         warnings.warn(" ".join(result.doubts), ConvergenceWarning, stacklevel=3)
     return result
-
-
-def _probes(prior: Prior, jobs: Sequence[Job]) -> list[float]:
-    """Values by which a checkpoint can tell that a prior or a density has been edited."""
-    start = prior.parameters.start
-    found = [
-        prior.log_density(start + shift * np.cos(np.arange(len(start)))) for shift in (0, 0.5, -1)
-    ]
-    model, rng = prior.parameters.model(start), np.random.default_rng(0)
-    t, y = next((t, y) for job in jobs for t, y in enumerate(job.observations) if y is not None)
-    x = checked.sample_initial(model, rng, 3)
-    x = np.zeros_like(x) + np.arange(3).reshape(-1, *[1] * (x.ndim - 1)) % 2  # no random numbers
-    with contextlib.suppress(SmoothingError, LookupError, ValueError), np.errstate(all="ignore"):
-        found += checked.log_observation(model, t, x, y).tolist()
-        found += checked.log_transition(model, 1, x, np.roll(x, 1, axis=0)).tolist()
-    return found

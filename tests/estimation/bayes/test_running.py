@@ -48,11 +48,11 @@ def test_every_executor_gives_the_same_numbers():
             assert sample(filter="bootstrap", executor=executor).to_frame().equals(expected)
 
 
-def stop_after(monkeypatch, n_spells):
+def stop_after(monkeypatch, n_chunks):
     advanced, calls = chains.advanced, iter(range(10**9))
 
     def short(sampler, target, chain, n_draws, seconds):
-        if next(calls) == n_spells:
+        if next(calls) == n_chunks:
             raise KeyboardInterrupt
         return advanced(sampler, target, chain, n_draws, -1.0)
 
@@ -60,14 +60,14 @@ def stop_after(monkeypatch, n_spells):
 
 
 @pytest.mark.parametrize(
-    ("name", "n_spells"), [("pmmh", 7), ("pmmh", 52), ("particle-gibbs", 52), ("smc2", 3)]
+    ("name", "n_chunks"), [("pmmh", 7), ("pmmh", 52), ("particle-gibbs", 52), ("smc2", 3)]
 )
-def test_an_interrupted_run_gives_its_draws_and_goes_on(name, n_spells, tmp_path, monkeypatch):
+def test_an_interrupted_run_gives_its_draws_and_goes_on(name, n_chunks, tmp_path, monkeypatch):
     whole, path = sample(name), tmp_path / "chains.json"
-    stop_after(monkeypatch, n_spells)
+    stop_after(monkeypatch, n_chunks)
     part = sample(name, checkpoint=path)
     assert "interrupted" in repr(part)
-    np.testing.assert_array_equal(part.draws["phi"], whole.draws["phi"][:, : 6 * (n_spells == 52)])
+    np.testing.assert_array_equal(part.draws["phi"], whole.draws["phi"][:, : 6 * (n_chunks == 52)])
     assert sample(name, checkpoint=path, seed=None).to_frame().equals(whole.to_frame())
 
 
