@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -12,59 +12,79 @@ from smoothing_framework.engine import registry
 from smoothing_framework.errors import SmoothingError
 from smoothing_framework.interfaces import KINDS
 from smoothing_framework.interfaces.component import Component
+from smoothing_framework.interfaces.fields import DOMAIN_KEY
+from smoothing_framework.numerics.arrays import Array
+
+_Collection = Mapping | tuple | list
+_DEEPEST = 8  # levels of nesting, so that a value that holds itself has a finite description
 
 
 def describe(value: Any, depth: int = 0) -> Any:
-    """Numbers and text as they are, an array by its digest, a component by its name and options."""
+    """Numbers and text as they are, an array by its digest, a component by its name and options.
+
+    A dict, an `attrs` value and a sequence that holds one go by their parts; the rest by its type.
+    """
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, bool | int | float | str):
         return repr(value) if isinstance(value, float) and not np.isfinite(value) else value
-    if isinstance(value, Component) and depth < 8:
-        kind = next((kind for kind, base in KINDS.items() if isinstance(value, base)), None)
-        options = {name: describe(option, depth + 1) for name, option in _options(value).items()}
-        return {"kind": kind, "name": value.label, "options": options}
-    if isinstance(value, Mapping) and depth < 8:
-        return {"options": {repr(key): describe(item, depth + 1) for key, item in value.items()}}
-    try:
-        array = np.asarray(value)
-    except (TypeError, ValueError):
-        array = np.asarray(None)
-    if array.dtype.kind not in "iubf" or not array.ndim:
+    if (array := _numbers(value)) is not None:
+        digest = hashlib.sha256(np.ascontiguousarray(array, "<f8").tobytes()).hexdigest()
+        return {"shape": list(array.shape), "sha256": digest}
+    opened = isinstance(value, Component | Mapping) or _holds_attrs(value, depth)
+    if not opened or depth >= _DEEPEST:
         return {"type": type(value).__name__}
-    digest = hashlib.sha256(np.ascontiguousarray(array, "<f8").tobytes()).hexdigest()
-    return {"shape": list(array.shape), "sha256": digest}
+    options = {name: describe(part, depth + 1) for name, part in _parts(value).items()}
+    return _identity(value) | {"options": options}
 
 
 def difference(stored: Any, value: Any, name: str) -> str | None:
     """How `value` differs from what `describe` gave, in words; None if it does not.
 
-    An option that was not stored is passed over, so that a later version may add one. An array may
-    have grown at its end, as covariates do.
+    What was not stored is passed over: an option, so that a later version may add one, and the
+    parts of a value that went by its type. An array may have grown at its end, as covariates do,
+    unless it is an item of a collection or a nested value's parameter.
     """
-    if isinstance(stored, dict) and "shape" in stored and np.ndim(value):
-        return (
-            None
-            if describe(np.asarray(value)[: stored["shape"][0]]) == stored
-            else f"{name} differs"
-        )
-    if (
-        isinstance(stored, dict)
-        and isinstance(value, Component)
-        and stored.get("name") == value.label
-    ):
-        options = _options(value)
-        found = (
-            difference(option, options.get(key), key) for key, option in stored["options"].items()
-        )
-        return next((text for text in found if text), None)
-    now = describe(value)
-    if now == stored:
-        return None
-    was, now = (
-        part.get("name", "...") if isinstance(part, dict) else part for part in (stored, now)
-    )
-    return f"{name} was {was} and is {now}"
+    return next(_differences(stored, value, name, prefix="", may_grow=True), None)
+
+
+def _differences(stored: Any, value: Any, name: str, prefix: str, may_grow: bool) -> Iterator[str]:
+    was, array = stored if isinstance(stored, dict) else {}, _numbers(value)
+    if "shape" in was and array is not None:
+        if describe(array[: was["shape"][0]] if may_grow else array) != was:
+            yield f"{name} differs"
+    elif "options" in was and _is_alike(was, value):
+        parts, fixed = _parts(value), _fixed_sizes(value)
+        for key, part in was["options"].items():
+            label = f"{name}[{key}]" if isinstance(value, _Collection) else prefix + key
+            yield from _differences(part, parts.get(key), label, f"{label}.", key not in fixed)
+    elif (array is not None or was != {"type": type(value).__name__}) and describe(value) != stored:
+        before, now = _in_short(stored), _in_short(describe(value))
+        yield f"{name} differs" if before == now else f"{name} was {before} and is {now}"
+
+
+def _is_alike(stored: dict[str, Any], value: Any) -> bool:
+    """Whether it is of the stored class, with the stored keys if it is a collection."""
+    if isinstance(value, Component):
+        return stored.get("name") == value.label
+    if stored != _identity(value) | {"options": stored["options"]}:
+        return False
+    if isinstance(value, _Collection):
+        return set(stored["options"]) == set(_parts(value))
+    return attrs.has(type(value))
+
+
+def _identity(value: Any) -> dict[str, Any]:
+    if isinstance(value, Component):
+        kind = next((kind for kind, base in KINDS.items() if isinstance(value, base)), None)
+        return {"kind": kind, "name": value.label}
+    return {} if isinstance(value, Mapping) else {"type": type(value).__name__}
+
+
+def _in_short(description: Any) -> str:
+    if isinstance(description, dict):
+        description = description.get("name", description.get("type", "..."))
+    return str(description)
 
 
 def rebuild(stored: Any) -> Any:
@@ -82,11 +102,35 @@ def _rebuild(stored: Any) -> Any:
     return registry.create(stored["kind"], stored["name"], **options)
 
 
-def _options(component: Any) -> dict[str, Any]:
-    if attrs.has(type(component)):
-        return {
-            f.alias: getattr(component, f.name) for f in attrs.fields(type(component)) if f.init
-        }
-    if dataclasses.is_dataclass(component):
-        return {f.name: getattr(component, f.name) for f in dataclasses.fields(component) if f.init}
-    return {key: value for key, value in vars(component).items() if not key.startswith("_")}
+def _numbers(value: Any) -> Array | None:
+    """The value as an array of one axis or more, if it is one."""
+    try:
+        array = np.asarray(None if isinstance(value, Component | Mapping) else value)
+    except (TypeError, ValueError):
+        return None
+    return array if array.dtype.kind in "iubf" and array.ndim else None
+
+
+def _holds_attrs(value: Any, depth: int) -> bool:
+    if isinstance(value, _Collection) and depth < _DEEPEST:
+        return any(_holds_attrs(part, depth + 1) for part in _parts(value).values())
+    return attrs.has(type(value))
+
+
+def _parts(value: Any) -> dict[str, Any]:
+    if isinstance(value, _Collection):
+        items = value.items() if isinstance(value, Mapping) else enumerate(value)
+        return {repr(key): item for key, item in items}
+    if attrs.has(type(value)):
+        return {f.alias: getattr(value, f.name) for f in attrs.fields(type(value)) if f.init}
+    if dataclasses.is_dataclass(value):
+        return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
+    return {key: part for key, part in vars(value).items() if not key.startswith("_")}
+
+
+def _fixed_sizes(value: Any) -> set[str]:
+    """The parts that may not grow. A model's own parameter may, as it can have a time axis."""
+    if isinstance(value, _Collection | Component):
+        return set() if isinstance(value, Component) else set(_parts(value))
+    domains = {f.alias: f.metadata.get(DOMAIN_KEY) for f in attrs.fields(type(value))}
+    return {name for name, domain in domains.items() if domain and domain.fitted}

@@ -83,7 +83,8 @@ def fingerprint_run(
 ) -> dict[str, Any]:
     """What `match_run` needs, as JSON. `probes` are values of the code that the run calls."""
     described = {key: describe(value) for key, value in settings.items()}
-    return {"entropy": entropy, "probes": list(map(repr, probes)), "settings": described}
+    code = {"probes": list(map(repr, probes))} if probes else {}
+    return {"entropy": entropy, **code, "settings": described}
 
 
 def match_run(
