@@ -107,7 +107,7 @@ def _plan(job: Job, settings: Settings, tolerance: Any, budget: float) -> Plan:
 
 
 def _cheapest(job: Job, settings: Settings, tolerance: Any, budget: float) -> Plan:
-    """Another method gets a pilot unless a sound plan already costs less than that pilot."""
+    """Another method gets a pilot unless a reliable plan stands against it."""
     best: Plan | Exception
     try:
         best = _plan(job, settings, tolerance, budget)
@@ -118,7 +118,7 @@ def _cheapest(job: Job, settings: Settings, tolerance: Any, budget: float) -> Pl
     for other in _others(job, settings, refused=isinstance(best, IncompatibleError)):
         if hopeless and (other.problem.filter.precision or math.inf) > precision:
             continue
-        if isinstance(best, Plan) and _sound(best) and best.work <= pilot_work(other):
+        if isinstance(best, Plan) and _sound(best) and _stands(best, other):
             continue
         found = choice.Attempt(other, (Exception,)).call(_plan, other, settings, tolerance, budget)
         if isinstance(found, Plan) and (isinstance(best, Exception) or _better(found, best)):
@@ -133,6 +133,14 @@ def _others(job: Job, settings: Settings, refused: bool) -> Iterator[Job]:
         other = choice.Attempt(job, (Exception,)).call(job.using, method)
         if isinstance(other, Job):
             yield sized_for_pilot(attrs.evolve(other, understudy=job.smoother))
+
+
+def _stands(plan: Plan, other: Job) -> bool:
+    """Whether it costs less than the other's pilot, or is exact and the other is a plugin's."""
+    parts = {"filter": other.problem.filter, "smoother": other.smoother}
+    built_in = all(choice.is_built_in(kind, type(part)) for kind, part in parts.items())
+    exact = plan.pilot.job.problem.filter.precision is not None
+    return plan.work <= pilot_work(other) or (exact and not built_in)
 
 
 def _sound(plan: Plan) -> bool:

@@ -14,6 +14,7 @@ from smoothing_framework.errors import ImpossibleObservationError, IncompatibleE
 
 R = TypeVar("R", bound=FilterResult)
 T = TypeVar("T")
+_OWN = "smoothing-framework"
 _FIRST_FAILURES = Lost, ImpossibleObservationError, IncompatibleError
 _LUCK = 4.0  # of a log-likelihood: so that chance overrules a reliable result under once in 1000
 
@@ -21,19 +22,30 @@ _LUCK = 4.0  # of a log-likelihood: so that chance overrules a reliable result u
 def fallbacks(settings: Settings, refused: bool) -> list[Settings]:
     """The methods to try, in order, after the default one was unreliable or was `refused`."""
     ranked = [
-        (cls.fallback_rank, name, kind, cls)
+        (kind, cls)
         for kind in ("filter", "smoother")[: 1 + refused]
-        for name, cls in _ready(kind)
+        for cls in _ready(kind)
         if cls.fallback_rank is not None
     ]
-    ranked.sort(key=lambda one: one[:3])
-    return [attrs.evolve(settings, **{kind: cls()}) for *_, kind, cls in ranked]
+    ranked.sort(key=lambda one: _turn(*one))
+    return [attrs.evolve(settings, **{kind: cls()}) for kind, cls in ranked]
+
+
+def _turn(kind: str, cls: Any) -> tuple[int, float, str]:
+    """Exact filters go first, and our own before others: no package may change an exact answer."""
+    exact = kind == "filter" and cls.precision is not None
+    return (0 if is_built_in(kind, cls) else 1) if exact else 2, cls.fallback_rank, cls.name
+
+
+def is_built_in(kind: str, cls: type) -> bool:
+    """Whether the library's own distribution supplies this class."""
+    return any(e.component is cls and e.distribution == _OWN for e in registry.entries(kind))
 
 
 def fast_converging(settings: Settings) -> list[Settings]:
     """The methods whose variance may fall faster than 1 / N, which pays at a tight tolerance."""
     filters, smoothers = (
-        [cls for _, cls in _ready(kind) if cls.variance_rates[1] > 1]
+        [cls for cls in _ready(kind) if cls.variance_rates[1] > 1]
         for kind in ("filter", "smoother")
     )
     return [
@@ -44,11 +56,11 @@ def fast_converging(settings: Settings) -> list[Settings]:
     ]
 
 
-def _ready(kind: str) -> Iterator[tuple[str, Any]]:
-    """The name and class of each installed component that needs no option."""
+def _ready(kind: str) -> Iterator[Any]:
+    """The class of each installed component that needs no option."""
     for entry in registry.entries(kind):
         if all(o.default is not o.empty for o in registry.options_of(entry.component).values()):
-            yield entry.name, entry.component
+            yield entry.component
 
 
 def misses_mass(result: FilterResult, other: FilterResult) -> bool:

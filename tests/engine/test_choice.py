@@ -126,6 +126,7 @@ def test_errors_of_the_model_are_not_hidden():
 
 def test_a_third_partys_filter_takes_part_and_sees_the_series_once(monkeypatch):
     monkeypatch.setattr(registry, "_registered", {})
+    monkeypatch.setattr(Grid, "fallback_rank", None)
     seen = []
 
     @sf.register
@@ -141,6 +142,32 @@ def test_a_third_partys_filter_takes_part_and_sees_the_series_once(monkeypatch):
     result = sf.smooth(SHARP, Y[:10], replicates=3, seed=0)
     np.testing.assert_allclose(result.smoothed.mean, Y[:10], atol=1e-4)
     assert (result.method, result.reliable, seen) == ("adapted + ffbsi", True, [10])
+
+
+@pytest.mark.parametrize("declared", [None, 1e-9])
+def test_a_third_partys_filter_does_not_displace_the_grid(declared, monkeypatch):
+    def answers():
+        plain = sf.smooth(SHARP, Y[:5], seed=0)
+        return plain, sf.smooth_to_tolerance(SHARP, Y[:5], tolerance=0.1, seed=0)
+
+    monkeypatch.setattr(registry, "_registered", {})
+    before = answers()
+
+    @sf.register
+    @attrs.frozen(kw_only=True)
+    class Eager(Auxiliary):
+        name: ClassVar[str] = "eager"
+        fallback_rank: ClassVar[float] = 1.0
+        relative_cost: ClassVar[float] = 1e-9
+        precision: ClassVar[float | None] = declared
+
+        def for_series(self, model, observations):
+            return Auxiliary(proposal="optimal")
+
+    for was, now in zip(before, answers(), strict=True):
+        assert (now.method, now.estimate) == ("grid + forward-backward", was.estimate)
+        exact = sf.exact.kalman(SHARP, Y[:5]).log_likelihood
+        assert now.log_likelihood == pytest.approx(exact, abs=1e-4)
 
 
 @pytest.mark.slow
