@@ -10,6 +10,10 @@ from smoothing_builtins import (
     samplers,
     smoothers,
 )
+from smoothing_builtins.filters import kernels as filter_kernels
+from smoothing_builtins.grid import kernels as grid_kernels
+from smoothing_builtins.guide import kernels as guide_kernels
+from smoothing_builtins.smoothers import kernels as smoother_kernels
 
 
 @sf.hookimpl
@@ -17,3 +21,8 @@ def smoothing_components() -> list[type]:
     """The built-in components."""
     packages = models, proposals, filters, resamplers, smoothers, likelihoods, samplers
     return [getattr(package, name) for package in packages for name in package.__all__]
+
+
+def smoothing_kernels() -> list[object]:
+    """Where `sf.numerics` finds the kernels that it held when they were released."""
+    return [filter_kernels, smoother_kernels, grid_kernels, guide_kernels]

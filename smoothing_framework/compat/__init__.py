@@ -1,1 +1,3 @@
 """Thin adapters that keep released names working. Nothing new should use them."""
+
+from smoothing_framework.compat import kernels as kernels

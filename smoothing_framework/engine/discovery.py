@@ -84,6 +84,15 @@ def discover() -> tuple[list[Entry], list[Failure]]:
     return list(entries.values()), list(failures.values())
 
 
+def kernel_packages() -> list[Any]:
+    """What the plugins' `smoothing_kernels` hooks return. `discover` reports the broken plugins."""
+    packages = []
+    for point, _ in _entry_points({}):
+        with contextlib.suppress(Exception, SystemExit):
+            packages += point.load().smoothing_kernels()
+    return packages
+
+
 def _entry_points(
     failures: dict[str, Failure],
 ) -> Iterator[tuple[metadata.EntryPoint, tuple[str, str]]]:

@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core.errors import NumbaError
 
 from smoothing_framework.errors import InputError
 from smoothing_framework.numerics.arrays import Form
@@ -27,15 +26,18 @@ _COMPACT = tuple(map(np.dtype, ("u1", "u2", "u4")))  # how a history stores its 
 def guard(dispatcher: Any) -> None:
     """Put the check before the compiler, for calls from Python."""
     function, compile_for = dispatcher.py_func, dispatcher._compile_for_args
+    numbas_type_of = dispatcher.typeof_pyval
 
-    def checked(*given: Any) -> Callable[..., Any]:
+    def checked(*given: Any, **others: Any) -> Any:
         declared, label = _declared(function), function.__name__.lstrip("_")
+        if others or len(given) != len(declared):  # Numba no longer passes just the arguments
+            return compile_for(*given, **others)
         wanted = [
             _converted(f"{label}'s {name}", value, form)
             for (name, form), value in zip(declared, given, strict=True)
         ]
         if all(one is other for one, other in zip(wanted, given, strict=True)):
-            return typing.cast(Callable[..., Any], compile_for(*given))
+            return compile_for(*given)
 
         def call(*_: Any) -> Any:
             found = dispatcher(*wanted)
@@ -46,10 +48,10 @@ def guard(dispatcher: Any) -> None:
 
         return call
 
-    def type_of(value: Any) -> Any:
+    def type_of(*given: Any, **others: Any) -> Any:
         try:
-            return type(dispatcher).typeof_pyval(dispatcher, value)
-        except NumbaError:  # as Numba 0.61 does for another byte order, before `checked` is asked
+            return numbas_type_of(*given, **others)
+        except Exception:  # as Numba 0.61 does for another byte order, before `checked` is asked
             return types.pyobject
 
     dispatcher._compile_for_args, dispatcher.typeof_pyval = checked, type_of
@@ -61,6 +63,8 @@ def _declared(function: Callable[..., Any]) -> list[tuple[str, Any]]:
     found = []
     for name, argument in inspect.signature(function).parameters.items():
         hint = argument.annotation
+        if isinstance(hint, str):  # as under `from __future__ import annotations`
+            hint = inspect.get_annotations(function, eval_str=True)[name]
         if argument.default is not argument.empty:  # Numba passes a marker where it is left out
             hint = None
         elif typing.get_origin(hint) is typing.Union:
@@ -79,6 +83,8 @@ def _converted(what: str, value: Any, form: Any) -> Any:
         return _array(what, value, form)
     if isinstance(form, tuple):  # a form, or None
         return value if value is None else _converted(what, value, form[0])
+    if form is np.uint64 and not isinstance(value, np.uint64):
+        raise InputError(f"{what} must be a np.uint64; got {value!r:.80}.")
     if form not in (int, float, bool):
         return value
     number: Any = value[()] if isinstance(value, np.ndarray) else value

@@ -4,24 +4,31 @@ No flag lets the compiler assume that NaN or infinity are absent: the input chec
 
 Handing an array back from Numba costs about a microsecond, so the kernels that run at every step
 write into one that a Python wrapper made.
+
+The argument checks, the cache and the notice use parts of Numba that are not public. Kernels run
+without any of them that fails.
 """
 
 import contextlib
 import functools
 import logging
+import weakref
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
-from numba.core import entrypoints, event
 from numba.extending import overload
 
 from smoothing_framework.errors import InputError
 from smoothing_framework.numerics.arguments import guard
-from smoothing_framework.numerics.cache import KernelCache
+from smoothing_framework.numerics.dependencies import named_by_digest
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 Width: TypeAlias = tuple[int, ...]
+
+_MOST_UNROLLED = 8  # coordinates: each dimension up to this costs a compilation of its own
+_LOG = logging.getLogger("smoothing_framework")
+_kernels: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 @functools.cache
@@ -31,16 +38,26 @@ def width(d: int) -> Width:
     A tuple's length is part of its type, so a kernel that takes one is compiled for that d, with
     its loops over coordinates unrolled.
     """
-    return (0,) * d if d <= 8 else ()
+    return (0,) * d if d <= _MOST_UNROLLED else ()
 
 
 def _compile(function: Kernel, **options: Any) -> Kernel:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     kernel = numba.njit(**options)(function)
     if kernel is not function:  # as it is under NUMBA_DISABLE_JIT
-        guard(kernel)
-        with contextlib.suppress(RuntimeError):  # there is no folder for a cache
+        _kernels.add(kernel)
+        try:
+            guard(kernel)
+        except Exception:
+            _say("this version of Numba does not let kernels check the types of their arguments.")
+        try:
+            from smoothing_framework.numerics.cache import KernelCache
+
+            vars(kernel)["_cache"]  # raises if Numba keeps it elsewhere
             kernel._cache = KernelCache(function)
+        except Exception:
+            with contextlib.suppress(Exception), named_by_digest(function):
+                kernel.enable_caching()  # it raises if there is no folder for a cache
     return cast(Kernel, kernel)
 
 
@@ -60,7 +77,7 @@ def reducing(function: Kernel) -> Kernel:
 
 def inlined(function: Kernel) -> Kernel:
     """Compile a scalar helper into its callers' loops; its arithmetic is never reordered."""
-    return _compile(function, fastmath={"contract"}, forceinline=True, no_cpython_wrapper=True)
+    return _compile(function, fastmath={"contract"}, forceinline=True)
 
 
 def need(condition: bool, message: str) -> None:
@@ -83,24 +100,30 @@ def _compiled_need(condition: Any, message: Any) -> Any:
 overload(need, prefer_literal=True, jit_options={"forceinline": True})(_compiled_need)
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Explains the pause, once, when a kernel is not in the cache."""
-
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self.said and module.startswith("smoothing_framework."):
-            self.said = True
-            logging.getLogger("smoothing_framework").warning(
-                "smoothing-framework: compiling kernels; later runs load them from a cache."
-            )
-
-    def on_end(self, ended: Any) -> None:
-        """Nothing to add."""
+@functools.cache
+def _say(message: str) -> None:
+    """Once in a process."""
+    _LOG.warning("smoothing-framework: %s", message)
 
 
-event.register("numba:compile", _CompileNotice())
+with contextlib.suppress(Exception):
+    from numba.core import event
+
+    class _CompileNotice(event.Listener):  # type: ignore[misc]
+        """Explains the pause when a kernel is not in the cache."""
+
+        def on_start(self, started: Any) -> None:
+            with contextlib.suppress(Exception):
+                if started.data["dispatcher"] in _kernels:
+                    _say("compiling kernels; later runs load them from a cache.")
+
+        def on_end(self, ended: Any) -> None:
+            """Nothing to add."""
+
+    event.register("numba:compile", _CompileNotice())
+
 # Numba looks once for its extensions, and any package's broken metadata would stop a kernel there.
 with contextlib.suppress(Exception):
+    from numba.core import entrypoints
+
     entrypoints.init_all()

@@ -40,7 +40,7 @@ _FAR_TAIL = (
      5.9983220655588793769e-1, 1.0),
 )
 # fmt: on
-_FAR = math.exp(-25.0)
+_FAR = math.exp(-25.0)  # the chance at which AS 241 changes to its last range
 
 
 @inlined

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.numerics.arrays import Vector
 from smoothing_framework.numerics.compiler import compiled, inlined
 
 _LOG2_HIGH = 0.6931471803691238  # log 2 in two parts; multiples of the first are exact
@@ -73,7 +73,7 @@ def _ordered(bits: np.int64) -> np.int64:
 
 
 @compiled
-def largest(values: Array) -> float:
+def largest(values: Vector) -> float:
     """The maximum of a vector. Integer comparisons vectorise where float ones do not."""
     best = _ordered(np.float64(-np.inf).view(np.int64))
     for i in range(values.size):

@@ -1,10 +1,10 @@
-"""How unevenly weight is shared among families of particles, and among paths."""
+"""How unevenly weight is shared among families of particles."""
 
 import numpy as np
 
 from smoothing_framework.errors import InputError
 from smoothing_framework.numerics.arrays import Array, IndexRows, Indices, Matrix, Vector
-from smoothing_framework.numerics.compiler import compiled, need
+from smoothing_framework.numerics.compiler import compiled
 from smoothing_framework.numerics.scans import count_out_of_range
 from smoothing_framework.numerics.weights import dot
 
@@ -61,24 +61,3 @@ def _clan_squares(clans: Array, alive: Array, sums: Array) -> Array:
         squares[level] = dot(totals, totals)
         totals[:] = 0.0
     return squares
-
-
-@compiled
-def coincidences(indices: IndexRows, n: int) -> Array:
-    """For each row of indices in 0..n-1, the share of its pairs of entries that are equal."""
-    need(
-        n > 0 and not count_out_of_range(indices.ravel(), n),
-        "coincidences needs indices from 0 to n - 1.",
-    )
-    length, m = indices.shape
-    shares, counts = np.zeros(length), np.zeros(n, np.int64)
-    for t in range(length):
-        row, pairs = indices[t], 0
-        for i in range(m):
-            index = min(np.uint64(row[i]), np.uint64(n - 1))
-            pairs += counts[index]
-            counts[index] += 1
-        for i in range(n):
-            counts[i] = 0
-        shares[t] = 2 * pairs / max(m * (m - 1), 1)
-    return shares

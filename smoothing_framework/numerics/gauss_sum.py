@@ -31,9 +31,10 @@ from smoothing_framework.numerics.elementary import exp
 from smoothing_framework.numerics.scans import count_out_of_range
 from smoothing_framework.numerics.windows import NODES, SPACING, WIDTH, add_window, read_window
 
-_TRUSTED_SHARE = 1e-12
+_TRUSTED_SHARE = 1e-12  # of the sum of the coefficients; the bound is derived above
 _SCALE = SPACING * math.sqrt(2 / math.pi)
-_MAX_CELLS_PER_POINT = 1024
+_MAX_CELLS_PER_POINT = 1024  # bounds a grid's memory: two windows of 32 nodes cover so many
+_SPARSE = 16  # cells for each point of a plane, over which the empty stretches are cut out
 
 
 class GaussGrid:
@@ -59,7 +60,7 @@ class GaussGrid:
             length = _place(points, k, starts, windows)
             if not length:
                 return None
-            if length**d > 16 ** (d - 1) * size:
+            if length**d > _SPARSE ** (d - 1) * size:
                 starts[k], length = _close_gaps(starts[k])
             shape.append(length)
         if math.prod(shape) > _MAX_CELLS_PER_POINT * size:

@@ -21,6 +21,8 @@ from smoothing_framework.numerics.rows import metropolis_accept
 from smoothing_framework.numerics.scans import count_out_of_range
 from smoothing_framework.numerics.weights import add_up
 
+_LEAST_SUM = 1e-13  # of a row scaled by the bound; a smaller one is scaled by its own peak
+
 
 @compiled
 def whiten(points: Vector, matrix: Matrix) -> Array:
@@ -113,7 +115,7 @@ def _kernel_row(
     for j in range(row.size):
         row[j] = exp((logs[j] - bound) - 0.5 * (source[j] - target) ** 2)
     total = add_up(row)
-    if total > 1e-13:
+    if total > _LEAST_SUM:
         return bound, total
     for j in range(row.size):  # rare, so only now is the row's own peak sought
         row[j] = logs[j] - 0.5 * (source[j] - target) ** 2

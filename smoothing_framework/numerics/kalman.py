@@ -25,6 +25,7 @@ from smoothing_framework.numerics.compiler import compiled, inlined, need
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _NO_VARIANCE = 1e-14  # as a share of the coordinate's own variance: what rounding can leave
 _NO_SPREAD = 1e-14  # likewise of an innovation's standard deviation
+_UNEXPLAINED = 1e-8  # of a correlation: if a root leaves more, the matrix is no covariance
 
 
 @compiled
@@ -57,7 +58,7 @@ def covariance_roots(matrices: Stack) -> tuple[Array, int]:
         for i in range(d):
             for j in range(d):
                 size = math.sqrt(matrix[i, i]) * math.sqrt(matrix[j, j])
-                if not abs(left[i, j]) <= 1e-8 * size < math.inf:
+                if not abs(left[i, j]) <= _UNEXPLAINED * size < math.inf:
                     return roots, t
     return roots, -1
 

@@ -10,12 +10,11 @@ from smoothing_framework.numerics.arrays import (
     Matrix,
     OutIndexRows,
     Stack,
-    Vector,
 )
 from smoothing_framework.numerics.compiler import Width, compiled, width
 from smoothing_framework.numerics.gaussian import _metropolis_step
 from smoothing_framework.numerics.scans import count_out_of_range
-from smoothing_framework.numerics.weights import exponentiate_into, weighted_sum
+from smoothing_framework.numerics.weights import exponentiate_into
 
 
 def metropolis_sweep(
@@ -74,27 +73,3 @@ def _metropolis_sweep(
             if _metropolis_step(key, means[k], weights, targets, inverse_root, chosen, known):
                 return k
     return -1
-
-
-def path_sums(values: Array, indices: Array, weights: Array) -> Array:
-    """The sum over t and i of weights[i] values[t, indices[t, i]]. `values` is (times, n, k)."""
-    if indices.shape != (len(values), weights.size) or count_out_of_range(
-        indices.ravel(), values.shape[1]
-    ):
-        raise InputError("each path needs a weight, and the index of a row at each time")
-    return _path_sums(values, indices, weights, width(values.shape[2]))
-
-
-@compiled
-def _path_sums(values: Stack, indices: IndexRows, weights: Vector, known: Width) -> Array:
-    """From the last time back, so that it rounds as a functional's terms do."""
-    d = len(known) or values.shape[2]
-    total, states = np.zeros(d), np.empty(weights.size * d)
-    for t in range(len(values) - 1, -1, -1):
-        rows, chosen = values[t].ravel(), indices[t]
-        for i in range(chosen.size):
-            for k in range(d):
-                states[np.uint64(i * d + k)] = rows[np.uint64(np.intp(chosen[i]) * d + k)]
-        for k, term in enumerate(weighted_sum(weights, states.reshape(-1, d))):
-            total[k] += term
-    return total

@@ -8,16 +8,19 @@ from smoothing_framework.numerics.arrays import Array, Matrix, OutVector, Vector
 from smoothing_framework.numerics.compiler import compiled, need, reducing
 from smoothing_framework.numerics.elementary import exp, largest
 
+_FEW_COLUMNS = 8  # a loop over no more than these would not vectorise
+
 
 @compiled
 def exponentiate_into(log_values: Vector, shift: float, out: OutVector) -> None:
     """Write exp(log_values - shift) to `out`."""
+    need(out.size <= log_values.size, "exponentiate_into needs a value for each place in `out`.")
     for i in range(out.size):
         out[i] = exp(log_values[i] - shift)
 
 
 @reducing
-def add_up(values: Array) -> float:
+def add_up(values: Vector) -> float:
     """The sum of a vector."""
     total = 0.0
     for i in range(values.size):
@@ -98,7 +101,7 @@ def weighted_sum(weights: Vector, values: Matrix) -> Array:
     if total.size == 1:
         total[0] = dot(weights, values.ravel())
         return total
-    if total.size <= 8:  # a loop over so few columns would not vectorise
+    if total.size <= _FEW_COLUMNS:
         for k in range(total.size):
             total[k] = _dot_column(weights, values.ravel(), k, total.size)
         return total

@@ -16,7 +16,8 @@ pytestmark = pytest.mark.slow
 
 
 def test_every_name_is_covered():
-    assert {name.split()[0] for name in misuse.CALLS} == set(dir(numerics))
+    tools = {name for one in ("arrays", "compiler", "lazy") for name in numerics._PUBLIC[one]}
+    assert {name.split()[0] for name in misuse.CALLS} == set(dir(numerics)) - tools
 
 
 def test_no_argument_leads_out_of_bounds():

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.grid import kernels
 from smoothing_builtins.grid.mesh import Nodes, States
 from smoothing_builtins.grid.passes import Solution
 from smoothing_builtins.grid.probing import fitted_mesh, probe
@@ -62,7 +63,7 @@ class GridMarginals(sf.Marginals):
             moments = self._solution.moments(self._kind == "smoothed")
         else:
             laws = (self._law(t, 0) for t in self._times)
-            moments = np.hstack([numerics.row_moments(np.log(w)[None], 1.0 * x) for x, w in laws])
+            moments = np.hstack([kernels.row_moments(np.log(w)[None], 1.0 * x) for x, w in laws])
         return moments.reshape(2, -1, *self._shape)
 
     @property

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from smoothing_framework import Array, numerics
+from smoothing_builtins.grid import kernels
+from smoothing_framework import Array
 
 _NO_FOCI = np.empty((0, 3))
 
@@ -20,7 +21,7 @@ class Nodes(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Mesh:
-    """An interval with a density of nodes on it, in the terms of `numerics.mesh_nodes`."""
+    """An interval with a density of nodes on it, in the terms of `kernels.mesh_nodes`."""
 
     lower: float
     upper: float
@@ -38,12 +39,12 @@ class Mesh:
 
     def count(self, fineness: float = 1.0) -> int:
         """How many nodes it has, at this many times the density."""
-        length = numerics.mesh_length(self.lower, self.upper, self.density, self.foci)
+        length = kernels.mesh_length(self.lower, self.upper, self.density, self.foci)
         return math.ceil(min(fineness * length, 1e18))
 
     def nodes(self, count: int, shift: float) -> Nodes:
         """With a uniform `shift`, their sum is an unbiased estimate of any integral."""
-        x, logs = numerics.mesh_nodes(self.lower, self.upper, self.density, self.foci, count, shift)
+        x, logs = kernels.mesh_nodes(self.lower, self.upper, self.density, self.foci, count, shift)
         return Nodes(x, logs)
 
     def joined(self, other: "Mesh") -> "Mesh":

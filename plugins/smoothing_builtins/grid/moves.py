@@ -6,8 +6,9 @@ from abc import ABC, abstractmethod
 import attrs
 import numpy as np
 
+from smoothing_builtins.grid import kernels
 from smoothing_builtins.grid.densities import Densities
-from smoothing_framework import Array, numerics
+from smoothing_framework import Array
 
 _WORTH_A_MATRIX, _LARGEST_MATRIX = 3, 600  # the fewest repeats of a Gaussian move; the most nodes
 
@@ -23,16 +24,16 @@ class Move(ABC):
 
     def carry(self, logs: Array, back: bool) -> Array:
         """The log-density that log-weights of the sources give each target, or the reverse."""
-        return numerics.log_matrix_sums(self._oriented(back), logs)
+        return kernels.log_matrix_sums(self._oriented(back), logs)
 
     def sweep(self, logs: Array, table: Array, back: bool) -> tuple[Array, Array]:
         """Carry, add a row of the table and normalise, for each row; also give the log-sums."""
         if self._by_matrix(*table.shape):
-            return numerics.log_matrix_sweep(self._oriented(back), logs, table)
+            return kernels.log_matrix_sweep(self._oriented(back), logs, table)
         rows, totals = table.copy(), np.empty(len(table))
         for k, row in enumerate(rows):
             row += self.carry(logs, back)
-            totals[k], logs = numerics.normalize_logs(row[None])[0], row
+            totals[k], logs = kernels.normalize_logs(row[None])[0], row
         return rows, totals
 
     def _by_matrix(self, count: int, n: int) -> bool:
@@ -60,7 +61,7 @@ class GaussianMove(Move):
 
     def carry(self, logs: Array, back: bool) -> Array:
         sources, targets = (self.targets, self.means) if back else (self.means, self.targets)
-        return numerics.log_gauss_sums(sources, logs, targets, self.sd)
+        return kernels.log_gauss_sums(sources, logs, targets, self.sd)
 
     def _by_matrix(self, count: int, n: int) -> bool:
         return count >= _WORTH_A_MATRIX + n // 50 and n <= _LARGEST_MATRIX
@@ -88,7 +89,7 @@ class GeneralMove(Move):
             self._block(some, self.targets).T.copy() if back else self._block(self.sources, some)
             for some in self._pieces(back)
         )
-        return np.concatenate([numerics.log_matrix_sums(block, logs) for block in blocks])
+        return np.concatenate([kernels.log_matrix_sums(block, logs) for block in blocks])
 
     def _pieces(self, back: bool) -> list[Array]:
         split, whole = (self.sources, self.targets) if back else (self.targets, self.sources)

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.grid import kernels
 from smoothing_builtins.grid.mesh import Mesh, Nodes, States
 from smoothing_builtins.grid.moves import Move
 from smoothing_builtins.grid.transitions import Transitions
@@ -43,7 +44,7 @@ class Leg:
     def smoothed(self) -> Array:
         """The normalised weights given all the data."""
         assert self.ahead is not None
-        return numerics.smoothed_logs(self.filtered, self.ahead, self.table)
+        return kernels.smoothed_logs(self.filtered, self.ahead, self.table)
 
     @property
     def pairs(self) -> int:
@@ -85,7 +86,7 @@ class Solution:
         table += nodes.log_widths
         filtered, evidence = np.empty(table.shape), np.empty(len(table))
         filtered[0] = table[0] + self.log_predicted(times.start, nodes.x)
-        evidence[:1] = numerics.normalize_logs(filtered[:1])
+        evidence[:1] = kernels.normalize_logs(filtered[:1])
         repeats = self.transitions.repeats(times[1:], nodes.x) if len(times) > 1 else []
         for some, move in repeats:
             a, b = some.start - times.start, some.stop - times.start
@@ -102,7 +103,7 @@ class Solution:
         """The backward pass over a leg, once the later ones have had theirs."""
         ahead, first = np.empty(leg.table.shape), leg.times.start
         ahead[-1] = leg.table[-1] + self.log_ahead(leg.times[-1], leg.nodes.x)
-        numerics.normalize_logs(ahead[-1:])
+        kernels.normalize_logs(ahead[-1:])
         for some, move in reversed(leg.repeats):
             a, b = some.start - first - 1, some.stop - first - 1
             ahead[a:b] = move.sweep(ahead[b], leg.table[a:b][::-1].copy(), True)[0][::-1]
@@ -125,7 +126,7 @@ class Solution:
         laws = self.smoothed if smoothed else [leg.filtered for leg in self.legs]
         pairs = zip(laws, self.legs, strict=True)
         return np.hstack(
-            [numerics.row_moments(logs, leg.nodes.x.astype(float)) for logs, leg in pairs]
+            [kernels.row_moments(logs, leg.nodes.x.astype(float)) for logs, leg in pairs]
         )
 
     def each_smoothed(self) -> Iterator[Array]:
@@ -162,7 +163,7 @@ class Solution:
         excess = 0.5 * _BLUR**2 * (1 - (spreads / sds) ** 2) * (np.gradient(slopes) + slopes**2)
         logs = logs - np.clip(np.nan_to_num(excess), -0.1, 0.1)
         matrix = -0.5 * ((x[:, None] - centres) / sds) ** 2 - np.log(sds * np.sqrt(2 * np.pi))
-        return numerics.log_matrix_sums(np.fmax(matrix, -np.inf), logs)
+        return kernels.log_matrix_sums(np.fmax(matrix, -np.inf), logs)
 
 
 def impossible(t: int) -> sf.ImpossibleObservationError:

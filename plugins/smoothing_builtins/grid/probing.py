@@ -7,10 +7,11 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.grid import kernels
 from smoothing_builtins.grid.mesh import Mesh
 from smoothing_builtins.grid.passes import impossible
 from smoothing_builtins.grid.transitions import Transitions
-from smoothing_framework import Array, numerics
+from smoothing_framework import Array
 
 DEPTH = 50.0  # minus the log of the mass that a mesh leaves out: 10 sds of a Gaussian
 _SPLIT = np.arange(1, 8) / 8
@@ -24,7 +25,7 @@ _CEILING = 20_000  # nodes of any mesh, whatever it is for
 
 
 class Probe(NamedTuple):
-    """A law at points that resolve it, in the terms of `numerics.needed_density`."""
+    """A law at points that resolve it, in the terms of `kernels.needed_density`."""
 
     t: int
     x: Array
@@ -54,7 +55,7 @@ def probe(
         x, logs, curves = found[0], found[1].copy(), found[2:]
         gaps = x[1:] - x[:-1]
         log_widths = np.log(np.append(gaps, 0.0) + np.append(0.0, gaps)) - np.log(2)
-        logs -= numerics.normalize_logs((logs + log_widths)[None])[0]
+        logs -= kernels.normalize_logs((logs + log_widths)[None])[0]
         if not logs.max() > -np.inf:
             if 8 * len(x) > _MOST_POINTS:
                 raise impossible(t)
@@ -62,7 +63,7 @@ def probe(
             continue
         (held,) = (logs + np.maximum(log_widths, -logs.max()) > -DEPTH - extra).nonzero()
         first, last = held[0], held[-1]
-        split = numerics.cells_to_split(x, logs, curves, extra)
+        split = kernels.cells_to_split(x, logs, curves, extra)
         for cell in first - 1, last:  # the ends of the mesh should not be far too wide
             if 0 <= cell < len(gaps) and gaps[cell] > max(
                 (x[last] - x[first]) / 8, 1e-13 * abs(x[cell])
@@ -126,11 +127,11 @@ def fitted_mesh(found: Probe, stiffness: Array, extra: float, most_nodes: int) -
 
 
 def _mesh(found: Probe, stiffness: Array, extra: float) -> Mesh:
-    need, rough = numerics.needed_density(found.x, found.logs, found.curves, stiffness, extra)
+    need, rough = kernels.needed_density(found.x, found.logs, found.curves, stiffness, extra)
     x, need = found.x[found.inside], _MARGIN * need[found.inside]
     lower, upper = float(x[0]), float(x[-1])
     even = Mesh(lower, upper, max(float(need.max()), _FEWEST_NODES / (upper - lower)), rough=rough)
     if even.count() <= _EVEN_ENOUGH:
         return even
-    graded = Mesh(lower, upper, *numerics.graded_mesh(x, need, lower, upper), rough)
+    graded = Mesh(lower, upper, *kernels.graded_mesh(x, need, lower, upper), rough)
     return graded if 2 * graded.count() < even.count() else even

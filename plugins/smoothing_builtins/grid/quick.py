@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.grid import kernels
 from smoothing_builtins.grid.densities import Densities
 from smoothing_builtins.grid.mesh import Mesh
 from smoothing_builtins.grid.passes import Solution
@@ -81,7 +82,7 @@ def _forward(transitions: Transitions, mesh: Mesh, count: int) -> tuple[Array, f
     if len(repeats := transitions.repeats(times[1:], nodes.x)) == 1:
         table, widths = densities.table(times, nodes.x), nodes.log_widths
         matrix, start = repeats[0][1].matrix() + widths[:, None], densities.log_initial(nodes.x)
-        return sf.numerics.evidence_sweep(matrix, start + widths, table)
+        return kernels.evidence_sweep(matrix, start + widths, table)
     leg = Solution(transitions).next_leg(times, mesh, nodes)
     if sf.numerics.count_non_finite(leg.evidence):
         return leg.evidence, math.inf, math.inf

@@ -6,11 +6,12 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.grid import kernels
 from smoothing_builtins.grid.mesh import Mesh, Nodes, States
 from smoothing_builtins.grid.passes import Leg, Solution
 from smoothing_builtins.grid.probing import DEPTH, Probe, fitted_mesh, probe
 from smoothing_builtins.grid.transitions import Transitions
-from smoothing_framework import Array, numerics
+from smoothing_framework import Array
 
 _SPARE_DEPTH = 8.0  # a mesh is kept until it leaves out this much more than a new one, in logs
 _SHARED_NODES = 96  # up to which a mesh grows to hold a law that has moved, and does not follow it
@@ -77,7 +78,7 @@ def _go_on(solution: Solution, count: int, extra: Array) -> Leg | None:
         shape, a, b = transitions.shape(times.start, x), times.start - first, times.stop - first
         leaving[a:b] = shape.leaving
         arriving[a + 1 : b + 1] = _arriving(x, shape.centres, shape.arriving)
-    served = numerics.resolved_rows(
+    served = kernels.resolved_rows(
         np.array(last.nodes),
         leg.filtered,
         leg.table - log_widths,

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.guide import kernels
 from smoothing_builtins.guide.fitting import apply
 from smoothing_builtins.guide.stacking import Stack
 from smoothing_builtins.guide.steps import Twister
@@ -65,13 +66,13 @@ def _paths(
         offsets = -centres
         offsets[1:] += apply(slopes[1:], centres[:-1])
         matrices = chain.spread[span], chain.gain[span], slopes, chain.sites.roots[span]
-        x, logs = numerics.twisted_paths(rng.random(), means, *matrices, chain.shift[span], offsets)
+        x, logs = kernels.twisted_paths(rng.random(), means, *matrices, chain.shift[span], offsets)
         x += centres[:, None]
     else:
         x, logs = np.empty((len(times), *means.shape)), np.empty((len(times), len(means)))
         for k, t in enumerate(times):
             means = posterior.means(t, x[k - 1]) if k else means
-            noise, log_drawn = numerics.twisted_noise(rng.random(), len(means), chain.spread[t])
+            noise, log_drawn = kernels.twisted_noise(rng.random(), len(means), chain.spread[t])
             x[k], log_plain = twister.states(t, means, noise)
             logs[k] = log_plain - log_drawn
     return x, logs + chain.log_volumes[span, None]

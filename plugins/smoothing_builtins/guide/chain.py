@@ -6,7 +6,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from smoothing_framework import Array, numerics
+from smoothing_builtins.guide import kernels
+from smoothing_framework import Array
 
 
 class Sites(NamedTuple):
@@ -65,8 +66,8 @@ class Chain:
     def solve(cls, sites: Sites) -> "Chain":
         """One pass back through the sites, and one forward."""
         centres, curvatures, convex, gradients, levels, slopes, roots = sites
-        *matrices, used = numerics.twist_matrices(curvatures, convex, slopes, roots)
-        shift, pull, gaps, noises = numerics.twist_vectors(
+        *matrices, used = kernels.twist_matrices(curvatures, convex, slopes, roots)
+        shift, pull, gaps, noises = kernels.twist_vectors(
             matrices[0], matrices[1], matrices[2], slopes, roots, gradients, levels - centres
         )
         return cls(
@@ -83,12 +84,12 @@ class Chain:
         """The posterior means if the sites had these gradients and levels."""
         sites, matrices = self.sites, (self.spread, self.gain, self.bend)
         offsets = levels - sites.centres
-        gaps = numerics.twist_vectors(*matrices, sites.slopes, sites.roots, gradients, offsets)[2]
+        gaps = kernels.twist_vectors(*matrices, sites.slopes, sites.roots, gradients, offsets)[2]
         return np.asarray(sites.centres + gaps)
 
     def covariances(self) -> Array:
         """The posterior covariance of each state."""
-        return numerics.twist_covariances(
+        return kernels.twist_covariances(
             self.spread, self.gain, self.sites.slopes, self.sites.roots
         )
 

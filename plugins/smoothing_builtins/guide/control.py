@@ -7,7 +7,7 @@ that small rest is estimated from the paths. The identity fails where a density 
 
 import numpy as np
 
-from smoothing_builtins.guide import second_order
+from smoothing_builtins.guide import kernels, second_order
 from smoothing_builtins.guide.chain import Chain
 from smoothing_builtins.guide.fitting import frames
 from smoothing_builtins.guide.jumps import has_jumps
@@ -89,7 +89,7 @@ class _Rest:
         """(d + 1, m): log g at `x`, and after each step."""
         shifts, count = np.vstack([0 * steps[0], steps]).copy(), max(_NUMBERS // x.size, 1)
         values = [
-            self._posterior.probe(t, numerics.shifted_copies(x, shifts[k : k + count]))
+            self._posterior.probe(t, kernels.shifted_copies(x, shifts[k : k + count]))
             for k in range(0, len(shifts), count)
         ]
         return np.concatenate(values).reshape(len(shifts), -1)
@@ -102,7 +102,7 @@ class _Rest:
         if whitener is None:
             return np.full(x.shape[1], np.nan)
         pulls = (following - means) @ whitener.T @ whitener
-        moved = self._posterior.probe_means(t + 1, numerics.shifted_copies(x, steps.copy()))
+        moved = self._posterior.probe_means(t + 1, kernels.shifted_copies(x, steps.copy()))
         changes = moved.reshape(len(steps), *x.shape) - means
         changes -= (steps @ self._chain.sites.slopes[t + 1].T)[:, None]
         return np.asarray(

@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.guide import kernels
 from smoothing_builtins.guide.chain import Chain
 from smoothing_builtins.guide.posterior import Posterior
 from smoothing_framework import Array, checked, numerics
@@ -58,14 +59,14 @@ class Twister:
         """The states that this (d, n) noise leads to, and the model's log-density of their z."""
         chain, k = self.chain, t - self.first
         centre, root = chain.sites.centres[k], chain.sites.roots[k]
-        return numerics.twisted_move(means, centre, chain.shift[k], chain.gain[k], root, noise)
+        return kernels.twisted_move(means, centre, chain.shift[k], chain.gain[k], root, noise)
 
     def look_ahead(self, t: int, means: Array) -> Array:
         """log theta, for particles whose X_t has these means."""
         chain, k = self.chain, t - self.first
         if k == len(chain.means):
             return np.zeros(len(means))
-        return numerics.log_quadratic(means, chain.sites.centres[k], chain.bend[k], chain.pull[k])
+        return kernels.log_quadratic(means, chain.sites.centres[k], chain.bend[k], chain.pull[k])
 
     def observe(self, t: int, x: Array, log_noise: Array) -> tuple[Array, Array, Array]:
         """The log-density of z and y_t; the means of the next states; and their look-ahead."""
@@ -122,7 +123,7 @@ class Twister:
         ancestors: Array | None,
     ) -> TwistedSet:
         k = t - self.first
-        noise, log_drawn = numerics.twisted_noise(rng.random(), len(means), self.chain.spread[k])
+        noise, log_drawn = kernels.twisted_noise(rng.random(), len(means), self.chain.spread[k])
         if self.defensive:
             self._draw_some_plainly(rng, k, means, noise, log_drawn)
         log_drawn -= self.chain.log_volumes[k]

@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from smoothing_framework.errors import InputError
-from smoothing_framework.numerics.arrays import Array, OutIndexRows
-from smoothing_framework.numerics.compiler import compiled, need
-from smoothing_framework.numerics.scans import count_non_finite
-from smoothing_framework.numerics.weights import weighted_moments
+from smoothing_framework import InputError
+from smoothing_framework.numerics import (
+    Array,
+    OutIndexRows,
+    compiled,
+    count_non_finite,
+    need,
+    weighted_moments,
+)
 
 _KEY_BITS = 62
 

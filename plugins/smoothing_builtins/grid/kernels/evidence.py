@@ -4,11 +4,17 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array, Matrix, Vector
-from smoothing_framework.numerics.compiler import compiled, need
-from smoothing_framework.numerics.elementary import largest
-from smoothing_framework.numerics.grids.sums import _SMALL, _banded, _products
-from smoothing_framework.numerics.weights import add_up, exponentiate_into
+from smoothing_builtins.grid.kernels.sums import _SMALL, _banded, _products
+from smoothing_framework.numerics import (
+    Array,
+    Matrix,
+    Vector,
+    add_up,
+    compiled,
+    exponentiate_into,
+    largest,
+    need,
+)
 
 _LEAST_TOTAL = 1e-40  # of a step: under it, the products that were dropped as small may matter
 

@@ -2,9 +2,16 @@
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array, Flags, IndexRows, Indices, Matrix
-from smoothing_framework.numerics.compiler import compiled, need
-from smoothing_framework.numerics.weights import exponentiate_into
+from smoothing_framework.numerics import (
+    Array,
+    Flags,
+    IndexRows,
+    Indices,
+    Matrix,
+    compiled,
+    exponentiate_into,
+    need,
+)
 
 
 @compiled

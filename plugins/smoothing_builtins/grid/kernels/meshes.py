@@ -9,8 +9,7 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array, Matrix, Vector
-from smoothing_framework.numerics.compiler import compiled, need
+from smoothing_framework.numerics import Array, Matrix, Vector, compiled, need
 
 _MOST_FOCI = 10
 _STRENGTHS = 2.5, 7.0, 20.0  # nodes for each factor e of distance from a focus

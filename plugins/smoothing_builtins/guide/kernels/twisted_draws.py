@@ -6,11 +6,18 @@ particles and vectorise in any dimension.
 
 import numpy as np
 
-from smoothing_framework.errors import InputError
-from smoothing_framework.numerics.arrays import Array, Matrix, OutMatrix, OutVector, Vector
-from smoothing_framework.numerics.compiler import compiled
-from smoothing_framework.numerics.draws import normals, uniforms
-from smoothing_framework.numerics.twists import alike
+from smoothing_builtins.guide.kernels.twists import alike
+from smoothing_framework import InputError
+from smoothing_framework.numerics import (
+    Array,
+    Matrix,
+    OutMatrix,
+    OutVector,
+    Vector,
+    compiled,
+    normals,
+    uniforms,
+)
 
 _BLOCK = 128  # particles: three blocks of ten coordinates stay in the first cache
 

@@ -4,10 +4,15 @@ import functools
 
 import numpy as np
 
-from smoothing_framework.errors import InputError
-from smoothing_framework.numerics.arrays import Array, OutMatrix
-from smoothing_framework.numerics.compiler import compiled, inlined
-from smoothing_framework.numerics.draws import bits_to_uniform, random_bits
+from smoothing_framework import InputError
+from smoothing_framework.numerics import (
+    Array,
+    OutMatrix,
+    bits_to_uniform,
+    compiled,
+    inlined,
+    random_bits,
+)
 
 
 def scrambled_net(key: float, n: int, d: int) -> Array:

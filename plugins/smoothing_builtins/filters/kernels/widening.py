@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array, Matrix, OutVector, Vector
-from smoothing_framework.numerics.compiler import compiled, need
-from smoothing_framework.numerics.weights import dot
+from smoothing_framework.numerics import Array, Matrix, OutVector, Vector, compiled, dot, need
 
 _FARTHEST = 4.5  # standard deviations; else heavy tails would take all the particles
 _HEAVIEST = 8.0  # times 1 / n; else a lone particle in the tail would be most of the next set

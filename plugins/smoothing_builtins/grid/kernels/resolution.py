@@ -12,8 +12,7 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array, Matrix, Vector
-from smoothing_framework.numerics.compiler import compiled, inlined, need
+from smoothing_framework.numerics import Array, Matrix, Vector, compiled, inlined, need
 
 _ACCURACY = 18.0  # minus the log of the error of one step that is aimed at
 _IGNORED = 21.0  # minus the log of the mass that an unresolved edge, kink or mode may hold

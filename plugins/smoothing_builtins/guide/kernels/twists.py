@@ -13,9 +13,8 @@ import math
 
 import numpy as np
 
-from smoothing_framework.errors import InputError
-from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.numerics.compiler import compiled
+from smoothing_framework import InputError
+from smoothing_framework.numerics import Array, compiled
 
 
 @compiled

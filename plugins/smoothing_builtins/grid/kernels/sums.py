@@ -4,10 +4,21 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import Array, Matrix, OutMatrix, Vector
-from smoothing_framework.numerics.compiler import compiled, inlined, need, reducing
-from smoothing_framework.numerics.elementary import exp, largest, log
-from smoothing_framework.numerics.weights import add_up, exponentiate_into
+from smoothing_framework.numerics import (
+    Array,
+    Matrix,
+    OutMatrix,
+    Vector,
+    add_up,
+    compiled,
+    exp,
+    exponentiate_into,
+    inlined,
+    largest,
+    log,
+    need,
+    reducing,
+)
 
 _BLOCK, _LANES = 32, 8
 _NEGLIGIBLE = 36.0  # a term that is this far under the largest, in logs, is lost in rounding

@@ -1,1 +1,0 @@
-"""Kernels for quadrature on a line."""
