@@ -102,7 +102,7 @@ CHANGES = {
     "at import": """
 import numba
 numba.njit(lambda: 0)()
-numba.core.caching = numba.core.event = numba.core.entrypoints = None  # Numba keeps its own
+numba.core.caching = numba.core.event = None  # Numba keeps its own
 from smoothing_framework.numerics import compiler
 compiler.guard = lambda dispatcher: dispatcher._renamed_hook
 """,
