@@ -36,15 +36,12 @@ class Grid(WholeSeriesFilter):
 
     def check(self, model: sf.StateSpaceModel) -> None:
         model.require("log_transition", needed_by=self.label)
-        if isinstance(model, sf.GaussianTransitionModel):
-            shape = model.initial_gaussian()[0].shape
-        else:
-            shape = sf.checked.sample_initial(model, np.random.default_rng(0), 2).shape[1:]
-        if math.prod(shape) > 1:
+        structure = sf.Structure.of(model)
+        if math.prod(shape := structure.state_shape) > 1:
             raise sf.IncompatibleError(
                 f"{self.label} needs a scalar state, and that of {model.label} has shape {shape}."
             )
-        if not model.provides("log_initial") and len(Densities(model, []).starts) > 1:
+        if not structure.initial.has_density and len(Densities(model, []).starts) > 1:
             model.require("log_initial", needed_by=self.label)
 
     @np.errstate(all="ignore")  # nodes go where the model may overflow

@@ -4,6 +4,7 @@ After Guarniero, Johansen and Lee (2017), and Vihola, Helske and Franks (2020).
 """
 
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from typing import ClassVar, cast
 
@@ -22,7 +23,6 @@ from smoothing_builtins.guide.tracking import track
 
 LARGEST_DIMENSION = 64  # the guide's fits take d^2 points of d numbers at each time
 _DEFENSIVE, _FEW_COORDINATES = 0.05, 8  # with more, a plain draw is almost always a wasted one
-_DERIVED = "sample_initial", "sample_transition"
 
 
 @attrs.frozen(kw_only=True)
@@ -44,13 +44,14 @@ class Guided(WholeSeriesFilter):
     defensive: float | None = sf.constant(lower=0, upper=0.9, default=None, array=False)
 
     def check(self, model: sf.StateSpaceModel) -> None:
-        base = sf.GaussianTransitionModel
-        if not (isinstance(model, base) and model.inherits(base, *_DERIVED)):
+        structure = sf.Structure.of(model)
+        if not (structure.initial.gaussian and structure.transition.gaussian):
             raise sf.IncompatibleError(
-                f"{self.label} needs a GaussianTransitionModel that leaves sample_initial and "
-                f"sample_transition as they are, and {model.label} is not one."
+                f"{self.label} needs a GaussianTransitionModel whose sample_initial and "
+                "sample_transition, and their densities, are those of its moments; "
+                f"{model.label} is not one. Name another method, or none."
             )
-        if (d := model.initial_gaussian()[0].size) > LARGEST_DIMENSION:
+        if (d := math.prod(structure.state_shape)) > LARGEST_DIMENSION:
             raise sf.LimitError(
                 f"{self.label} takes states of up to {LARGEST_DIMENSION} coordinates, and "
                 f"{model.label} has {d}. Smooth its independent parts one at a time."

@@ -5,14 +5,12 @@ that it was not more than that.
 """
 
 import functools
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 import smoothing_framework as sf
 from smoothing_framework import Array, checked, numerics
-
-_DERIVED = "sample_initial", "log_initial", "sample_transition", "log_transition"
 
 
 class Densities:
@@ -22,11 +20,11 @@ class Densities:
         self.model, self.rows = model, rows
         self.undefined: set[int] = set()
         """The times at which a density was NaN somewhere."""
-        base = sf.GaussianTransitionModel
-        self.derived = isinstance(model, base) and model.inherits(base, *_DERIVED)
+        self.structure = sf.Structure.of(model)
+        self.derived = self.structure.initial.gaussian and self.structure.transition.gaussian
         """Whether the samplers and the densities agree by construction."""
-        if isinstance(model, base) and self.derived:
-            mean, noise = model.initial_gaussian()
+        if self.derived:
+            mean, noise = cast(sf.GaussianTransitionModel, model).initial_gaussian()
             draws = mean + noise.root[0, 0] * np.linspace(-10, 10, 41).reshape(-1, *[1] * mean.ndim)
         else:
             draws = checked.sample_initial(model, np.random.default_rng(0), 64)
@@ -37,10 +35,7 @@ class Densities:
     @functools.cached_property
     def finite(self) -> bool:
         """Whether the states are whole numbers."""
-        x, rng = self.own(self.starts), np.random.default_rng(0)
-        if len(self.rows) > 1 and x.dtype.kind != "f":
-            x = checked.sample_transition(self.model, rng, 1, x)
-        return x.dtype.kind != "f"
+        return self.starts.dtype.kind != "f" and (len(self.rows) < 2 or self.structure.finite)
 
     def own(self, x: Array) -> Array:
         """A copy of the states, in the model's shape."""
@@ -48,7 +43,7 @@ class Densities:
 
     def log_initial(self, x: Array) -> Array:
         """The log-density of X_0, or the log-probability."""
-        if len(self.starts) == 1 and not (self.model.provides("log_initial") and self.finite):
+        if len(self.starts) == 1 and not (self.structure.initial.has_density and self.finite):
             return np.where(x == self.starts[0], 0.0, -np.inf)
         return self._logs("log_initial", 0, self.model.log_initial(self.own(x)), len(x))
 
@@ -114,12 +109,8 @@ class Densities:
 
     @functools.cached_property
     def _values(self) -> Array | None:
-        """The rows as one array, if the class that defines `log_observation` has a table of it."""
-        owners = (
-            vars(one)
-            for one in (*[self.model] * hasattr(self.model, "__dict__"), *type(self.model).__mro__)
-        )
-        if "log_observation_table" not in next(one for one in owners if "log_observation" in one):
+        """The rows as one array, if the model has a table of its `log_observation`."""
+        if not self.structure.observation.has_table:
             return None
         blank = next((y * np.nan for y in self.rows if y is not None), np.nan)
         return np.array([blank if y is None else y for y in self.rows], float)
@@ -127,13 +118,13 @@ class Densities:
     @functools.cached_property
     def _linear(self) -> Array | None:
         """If each log g is level - weight (y - loading x)^2: rows of y, loading, weight, level."""
-        model, base = self.model, sf.LinearObservationModel
-        if not (isinstance(model, base) and model.inherits(base, "log_observation")):
+        if not self.structure.observation.linear:
             return None
+        model = cast(sf.LinearObservationModel, self.model)
         seen = [t for t, y in enumerate(self.rows) if y is not None]
         try:
             y = np.array([self.rows[t] for t in seen], float).reshape(len(seen))
-            asked = seen if model.reads_time("linear_observation") else seen[:1]
+            asked = seen if self.structure.reads_time("linear_observation") else seen[:1]
             found = np.array([np.array(model.linear_observation(t), float) for t in asked])
             loadings, variances = found.reshape(len(asked), 2).T
         except ValueError:  # matrices, which the model's own method handles

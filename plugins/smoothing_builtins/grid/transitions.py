@@ -3,6 +3,7 @@
 import functools
 import itertools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple, cast
 
 import attrs
@@ -41,11 +42,8 @@ class Transitions(ABC):
     @staticmethod
     def of(densities: Densities) -> "Transitions":
         """The quickest kind that the model allows."""
-        model, linear = densities.model, sf.LinearTransitionModel
-        if not (isinstance(model, sf.GaussianTransitionModel) and sf.GaussianKernel.serves(model)):
-            return _General(densities)
-        is_linear = isinstance(model, linear) and model.inherits(linear, "transition_mean")
-        return _Linear(densities) if is_linear else _Gaussian(densities)
+        law = densities.structure.transition
+        return (_Linear if law.linear else _Gaussian if law.gaussian else _General)(densities)
 
     @abstractmethod
     def move(self, t: int, sources: Array, targets: Array) -> Move:
@@ -70,7 +68,12 @@ class _Gaussian(Transitions):
     @functools.cached_property
     def sds(self) -> Array:
         model = cast(sf.GaussianTransitionModel, self.densities.model)
-        variances = _scalars(model, "transition_cov", len(self.densities.rows))
+        if model.provides("transition_cov"):
+            variances = self._scalars("transition_cov", model.transition_cov)
+        else:
+            variances = self._scalars(
+                "transition_factors", lambda t: model.transition_factors(t).matrix
+            )
         for t in np.flatnonzero(~((variances > 0) & (variances < np.inf)))[:1].tolist():
             model.check_transition_density(range(t, t + 1), "grid")  # raises
         return np.sqrt(variances)
@@ -93,7 +96,7 @@ class _Gaussian(Transitions):
         return [(range(a, b), self.move(a, x, x)) for a, b in itertools.pairwise(ends)]
 
     def _same_means(self, times: range, x: Array) -> Array:
-        if not self.densities.model.reads_time("transition_mean"):
+        if not self.densities.structure.reads_time("transition_mean"):
             return np.ones(len(times) - 1, bool)
         method = cast(sf.GaussianTransitionModel, self.densities.model).transition_mean
         table = self.densities.copies(x, len(times))
@@ -111,11 +114,19 @@ class _Gaussian(Transitions):
     def curves(self, t: int, x: Array) -> list[Array]:
         return [self.means(t, x) / self.sds[t]]
 
+    def _scalars(self, name: str, method: Callable[[int], float | Array]) -> Array:
+        """What the model's method of this name gives at each time, with 1 at t = 0."""
+        values = np.ones(len(self.densities.rows))
+        times = range(1, len(values))[: None if self.densities.structure.reads_time(name) else 1]
+        values[1:] = [v if type(v) is float else np.asarray(v).item() for v in map(method, times)]
+        return values
+
 
 class _Linear(_Gaussian):
     @functools.cached_property
     def slopes(self) -> Array:
-        slopes = _scalars(self.densities.model, "linear_transition", len(self.densities.rows))
+        model = cast(sf.LinearTransitionModel, self.densities.model)
+        slopes = self._scalars("linear_transition", model.linear_transition)
         self.densities.undefined.update(np.flatnonzero(~np.isfinite(slopes)).tolist())
         return slopes
 
@@ -129,16 +140,6 @@ class _Linear(_Gaussian):
         return []
 
 
-def _scalars(model: sf.StateSpaceModel, method: str, length: int) -> Array:
-    """What a method gives at each time, with 1 at t = 0."""
-    times = range(1, length if model.reads_time(method) else min(length, 2))
-    values = np.ones(length)
-    values[1:] = [
-        v if type(v) is float else np.asarray(v).item() for v in map(getattr(model, method), times)
-    ]
-    return values
-
-
 class _General(Transitions):
     def move(self, t: int, sources: Array, targets: Array) -> Move:
         return GeneralMove(self.densities, t, sources, targets)
@@ -150,7 +151,7 @@ class _General(Transitions):
         pairs = np.tile(x, len(offsets)), x[(offsets[:, None] + own).ravel() % n]
         found: list[tuple[range, Move]] = []
 
-        varies = self.densities.model.reads_time("log_transition")
+        varies = self.densities.structure.reads_time("log_transition")
 
         def sample(t: int) -> bytes:
             return self.densities.log_transition(t, *pairs).tobytes() if varies else b""

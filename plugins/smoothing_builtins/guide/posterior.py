@@ -23,6 +23,11 @@ class Posterior:
         return self.model.initial_gaussian()[0].shape
 
     @functools.cached_property
+    def structure(self) -> sf.Structure:
+        """What is known of the model."""
+        return sf.Structure.of(self.model)
+
+    @functools.cached_property
     def start(self) -> Array:
         """The mean of X_0, (d,)."""
         return self.model.initial_gaussian()[0].reshape(-1)
@@ -32,9 +37,7 @@ class Posterior:
         """(T + 1, d, d): square roots of the covariance of X_0, and then of each step's noise."""
         first = self.model.initial_gaussian()[1].root
         times = range(1, len(self.rows))
-        varies = self.model.reads_time("transition_cov") or not self.model.inherits(
-            sf.GaussianTransitionModel, "transition_factors"
-        )
+        varies = self.structure.reads_time("transition_factors")
         later = [self.model.transition_factors(t).root for t in (times if varies else times[:1])]
         roots = [first, *later * (1 if varies else len(times))]
         for t, root in enumerate(roots):
@@ -48,11 +51,11 @@ class Posterior:
     @functools.cached_property
     def slopes(self) -> Array | None:
         """(T + 1, d, d): each step's matrix, with zeros for X_0, if the transition is linear."""
-        model, base, d = self.model, sf.LinearTransitionModel, self.start.size
-        if not (isinstance(model, base) and model.inherits(base, "transition_mean")):
+        if not self.structure.transition.linear:
             return None
+        d = self.start.size
         slopes, times = np.zeros((len(self.rows), d, d)), range(1, len(self.rows))
-        if asked := times if model.reads_time("linear_transition") else times[:1]:
+        if asked := times if self.structure.reads_time("linear_transition") else times[:1]:
             slopes[1:] = [self.means(t, np.eye(d)).T for t in asked]
         return slopes
 

@@ -31,7 +31,7 @@ class Stack:
         stack = cls(times, whole, values, sorted(set(rows) - set(whole)))
         # Two rows first, as code that pairs every y with every state must not be given thousands.
         trials = cls(times, whole[:2], values[:2], []), stack
-        timeless = whole and not posterior.model.reads_time("log_observation")
+        timeless = whole and not posterior.structure.reads_time("log_observation")
         if timeless and all(one._at_once(posterior, x, one.whole) is not None for one in trials):
             return stack
         return cls(times, [], values[:0], list(rows))

@@ -1,5 +1,6 @@
 """The likelihoods of the grid and of the guided filter."""
 
+import math
 from typing import ClassVar
 
 import attrs
@@ -49,7 +50,7 @@ class GuidedLikelihood(sf.LikelihoodMethod):
         Guided().check(model)
 
     def fewest_particles(self, model: sf.StateSpaceModel) -> int:
-        size = sf.checked.sample_initial(model, np.random.default_rng(0), 2)[0].size
+        size = math.prod(sf.Structure.of(model).state_shape)
         return int(np.clip(_FEWEST_NUMBERS // size, *_FEWEST_PARTICLES))
 
     def bind(
