@@ -11,19 +11,23 @@ from smoothing_framework.accuracy.errorbar import second_count
 from smoothing_framework.accuracy.replicates import Outcome, ReplicatedResult, run_groups, stack
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.errors import InputError, LimitError
+from smoothing_framework.interfaces.smoothers.problem import Problem
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import seeds
 from smoothing_framework.support.layout import Layout
 from smoothing_framework.support.parallel import Executor
 from smoothing_framework.support.seeds import Seed
 
-_PILOT_RUNS, _FIRST_LOOK, _PILOT_WORK = 12, 3, 30_000
-_RUNGS = 1, 4, 16
-_FEWEST_REPLICATES = 3
+FEWEST_PARTICLES = 16  # so that the pilot's smallest runs still have one
+_DIVISORS = 1, 4, 16  # of the pilot's N: three sizes show how the variance and the bias fall
+_PILOT_RUNS = 12  # at each size, for a variance that is right to about 40%
+_FIRST_RUNS, _FAR_OVER = 3, 100  # a plan from so few runs ends the pilot, if so many budgets long
+_PILOT_PARTICLES, _PILOT_WORK = 1024, 30_000  # at most, for one run, so that a pilot stays quick
+_FEWEST_REPLICATES = 3  # for an error bar with two degrees of freedom
 _AIM, _MOST_BIAS = 0.9, 0.7  # as shares of the tolerance; the rest is room for the fit's own error
 _BIAS_RATE = 0.9  # a little under the limit of 1, which few particles do not reach
 _MOST_HISTORY = 4e9  # bytes for one run; fixed, so that a seed gives one plan on any machine
-_COUNTS = sorted({round(16 * 2 ** (k / 4)) for k in range(100)})
+_COUNTS = sorted({round(FEWEST_PARTICLES * 2 ** (k / 4)) for k in range(100)})  # 19% apart
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -42,24 +46,24 @@ class Pilot:
     """Its runs with the most particles."""
 
     @classmethod
-    def fit(cls, job: Job, rungs: Sequence[Sequence[Outcome]], state_bytes: int) -> "Pilot":
+    def fit(cls, job: Job, groups: Sequence[Sequence[Outcome]], state_bytes: int) -> "Pilot":
         """From as many runs of the job with all, a quarter and a sixteenth of its particles."""
-        values = np.array([stack(rung) for rung in rungs])
+        values = np.array([stack(group) for group in groups])
         means, variances = values.mean(axis=1), values.var(axis=1, ddof=1)
         logs = np.log(variances + np.finfo(float).tiny)
         rates = job.problem.filter.variance_rates, job.smoother.variance_rates
-        rate = np.clip((logs[2] - logs[0]) / math.log(16), *np.min(rates, axis=0))
-        shrink = np.array(_RUNGS, float)[:, None]
+        rate = np.clip((logs[2] - logs[0]) / math.log(_DIVISORS[2]), *np.min(rates, axis=0))
+        shrink = np.array(_DIVISORS, float)[:, None]
         variance = (variances / shrink**rate).mean(axis=0)
         # Weighted least squares of the means on the shape of the bias.
         weights, shape = shrink**-rate, shrink**_BIAS_RATE
         centred = shape - (weights * shape).sum(axis=0) / weights.sum(axis=0)
         leverage = (weights * centred**2).sum(axis=0)
         slope = (weights * centred * (means - means[0])).sum(axis=0) / leverage
-        bias = np.sqrt(slope**2 + variance / len(rungs[0]) / leverage)
-        seconds = min(one.seconds for one in rungs[0])  # the first run may have compiled
-        result = ReplicatedResult(job, rungs[0], ())
-        return cls(job, rungs[0][0].layout, variance, rate, bias, seconds, state_bytes, result)
+        bias = np.sqrt(slope**2 + variance / len(groups[0]) / leverage)
+        seconds = min(one.seconds for one in groups[0])  # the first run may have compiled
+        result = ReplicatedResult(job, groups[0], ())
+        return cls(job, groups[0][0].layout, variance, rate, bias, seconds, state_bytes, result)
 
     def errors(self, n: int) -> tuple[Array, Array]:
         """The variance and the bias of one run with n particles."""
@@ -71,13 +75,12 @@ class Pilot:
         limits = _limits(self.layout, tolerance)
         options = []
         # A method that the library chose keeps the particles with which it proved reliable.
-        fewest = self.job.problem.n_particles if self.job.understudy else 0
+        fewest = self.job.problem.n_particles if self.job.path_smoother else 0
         for n in (count for count in _COUNTS if count >= fewest):
-            problem = attrs.evolve(self.job.problem, n_particles=n)
             variance, bias = self.errors(n)
             if (bias <= _MOST_BIAS * limits).all() or n == _COUNTS[-1]:
                 count = _replicates_for(variance, bias, limits)
-                size = self.job.smoother.memory_needed(problem, self.state_bytes)
+                size = self.job.smoother.memory_needed(_sized(self.job, n), self.state_bytes)
                 work = count * (self.work(n) + self.work(second_count(n)))
                 options.append((size > _MOST_HISTORY, work, n, count))
         options.sort()
@@ -88,7 +91,7 @@ class Pilot:
 
     def _allows(self, n: int) -> bool:
         try:
-            self.job.smoother.check(attrs.evolve(self.job.problem, n_particles=n))
+            self.job.smoother.check(_sized(self.job, n))
         except LimitError:
             return False
         return True
@@ -193,8 +196,8 @@ class Plan:
 
 def sized_for_pilot(job: Job) -> Job:
     """The job with as many particles as a pilot can afford."""
-    n = 1024
-    while n > 16 and job.smoother.work(attrs.evolve(job.problem, n_particles=n)) > _PILOT_WORK:
+    n = _PILOT_PARTICLES
+    while n > FEWEST_PARTICLES and job.smoother.work(_sized(job, n)) > _PILOT_WORK:
         n //= 2
     return job.resized(n)
 
@@ -202,28 +205,31 @@ def sized_for_pilot(job: Job) -> Job:
 def pilot_work(job: Job) -> float:
     """The cost of a pilot, in the units of `Plan.work`."""
     n = job.problem.n_particles
-    return _PILOT_RUNS * sum(_work(job, n // share) for share in _RUNGS)
+    return _PILOT_RUNS * sum(_work(job, n // divisor) for divisor in _DIVISORS)
 
 
 def run_pilot(job: Job, tolerance: Any, seed: Seed, executor: Executor, budget: float) -> Plan:
     """A plan that is far over the budget comes back early, from a part of the pilot."""
     job = job.prepared()
-    jobs = [job.resized(job.problem.n_particles // share) for share in _RUNGS]
+    jobs = [job.resized(job.problem.n_particles // divisor) for divisor in _DIVISORS]
     *streams, probe = seeds.spawn(seed, 4)
     state_bytes = job.start(probe).state_bytes
     found: list[list[Outcome]] = [[] for _ in jobs]
-    for count in _FIRST_LOOK, _PILOT_RUNS - _FIRST_LOOK:
+    for count in _FIRST_RUNS, _PILOT_RUNS - _FIRST_RUNS:
         groups = [(one, stream.spawn(count)) for one, stream in zip(jobs, streams, strict=True)]
         found = [a + b for a, b in zip(found, run_groups(groups, executor, "pilot"), strict=True)]
         plan = Pilot.fit(job, found, state_bytes).plan(tolerance)
-        if plan.seconds > 100 * budget:
+        if plan.seconds > _FAR_OVER * budget:
             break
     return plan
 
 
+def _sized(job: Job, n: int) -> Problem:
+    return attrs.evolve(job.problem, n_particles=n)
+
+
 def _work(job: Job, n: int) -> float:
-    work = job.smoother.work(attrs.evolve(job.problem, n_particles=n))
-    return job.problem.filter.relative_cost * work
+    return job.problem.filter.relative_cost * job.smoother.work(_sized(job, n))
 
 
 def check_tolerance(tolerance: Any) -> None:

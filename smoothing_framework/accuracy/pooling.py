@@ -17,7 +17,7 @@ from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.parallel import pack
 
-_KEEP_RUNS_UNDER = 1e9  # bytes
+_KEEP_RUNS_UNDER = 1e9  # bytes in all; above it, repeating the runs is safer than keeping them
 
 
 class Runs:
@@ -46,7 +46,7 @@ class Runs:
     def __setstate__(self, state: bytes) -> None:
         (self._job, self._seeds, self._signatures), self._kept = pickle.loads(state), {}
 
-    def outset(self) -> ForwardPass:
+    def first_step(self) -> ForwardPass:
         """A forward pass at t = 0."""
         return self._kept[0].forward if self._kept else self._job.start(np.random.SeedSequence(0))
 
@@ -101,12 +101,12 @@ class Pooled(Marginals):
             yield x, weights / len(laws)
 
     def _quantiles(self, levels: Array) -> Array:
-        each = np.array([self._turned(law, law.quantile(levels)) for law in self._laws()])
+        each = np.array([self._unwrapped(law, law.quantile(levels)) for law in self._laws()])
         if each.dtype.kind == "f":
             return np.asarray(np.median(each, axis=0))
         return np.asarray(np.sort(each, axis=0)[len(each) // 2])
 
-    def _turned(self, law: Marginals, quantiles: Array) -> Array:
+    def _unwrapped(self, law: Marginals, quantiles: Array) -> Array:
         if not self._angles:
             return quantiles
         return np.asarray(quantiles + (near(law.mean, self.mean, self._angles) - law.mean)[:, None])

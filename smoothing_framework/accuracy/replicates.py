@@ -42,10 +42,10 @@ class Outcome(NamedTuple):
     lag_bias: Array | None = None
 
 
-def outcome(job: Job, seed: np.random.SeedSequence, impatient: bool = False) -> Outcome:
+def outcome(job: Job, seed: np.random.SeedSequence, stop_early: bool = False) -> Outcome:
     """Run the job."""
     start = time.perf_counter()
-    run = job.run(seed, impatient)
+    run = job.run(seed, stop_early)
     layout = Layout.of(run.estimate)
     found = layout, layout.flatten(run.estimate), run.log_likelihood, run.ess, run.lowest_ess
     traits = run.doubts, run.forward.signature, run.has("smoothed")
@@ -82,7 +82,7 @@ def try_replicates(
         calls = []
         if isinstance(job, Job):
             main, second = seeds.spawn(seed, 2)
-            calls = [(job, one, attempt.impatient) for one in main.spawn(count)]
+            calls = [(job, one, attempt.stop_early) for one in main.spawn(count)]
             if count > 1:
                 other = job.resized(second_count(job.problem.n_particles))
                 calls += [(other, one, False) for one in second.spawn(count)]
@@ -138,9 +138,9 @@ class ReplicatedResult(SmoothingResult):
         pooled = dict(diagnostics.pool(each, logs, n, self.n_observations))
         pooled.pop("collapse", None)
         self.doubts = {**diagnostics.lasting_collapse(self.lowest_ess, n), **pooled}
-        if job.understudy and "paths" not in job.smoother.gives:
+        if job.path_smoother and "paths" not in job.smoother.gives:
             self._path_runs = Runs(
-                attrs.evolve(job, smoother=job.understudy), run_seeds, signatures
+                attrs.evolve(job, smoother=job.path_smoother), run_seeds, signatures
             )
 
     def has(self, summary: str) -> bool:
@@ -232,7 +232,7 @@ class ReplicatedResult(SmoothingResult):
             raise self._unavailable(name)
         return self._laws.setdefault(name, Pooled(self._runs, name, self._traits.angles))
 
-    def _each(self) -> Runs:
+    def _single_runs(self) -> Runs:
         return self._runs
 
     def _pooled(self, laws: Callable[[Any], Marginals], angles: Sequence[int] = ()) -> Marginals:
@@ -242,7 +242,7 @@ class ReplicatedResult(SmoothingResult):
 
     @property
     def _outset(self) -> ForwardPass:
-        return self._runs.outset()
+        return self._runs.first_step()
 
 
 def _lag_biases(outcomes: Sequence[Outcome]) -> Array:

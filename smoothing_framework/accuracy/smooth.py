@@ -53,8 +53,8 @@ def smooth(
     if settings.replicates > 1:
         _replicate_until_chosen([choice], [shared], settings)
     while attempt := choice.attempt:
-        choice.report(attempt.call(attempt.job.run, shared, attempt.impatient))
-    choice.result._announce(not settings.automatic, stacklevel=3)
+        choice.report(attempt.call(attempt.job.run, shared, attempt.stop_early))
+    choice.result._warn(not settings.automatic, stacklevel=3)
     return choice.result
 
 
@@ -86,7 +86,7 @@ def smooth_many(
         raise InputError("The list of series is empty.")
     _replicate_until_chosen(choices, seeds.spawn(seed, len(choices)), settings)
     for k, choice in enumerate(choices):
-        choice.result._announce(not settings.automatic, stacklevel=3, preface=f"Series {k}:")
+        choice.result._warn(not settings.automatic, stacklevel=3, preface=f"Series {k}:")
     return [choice.result for choice in choices]
 
 

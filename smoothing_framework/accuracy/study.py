@@ -30,7 +30,7 @@ from smoothing_framework.support.spelling import suggests_keywords
 if TYPE_CHECKING:
     import pandas as pd
 
-_RUNS_A_TASK = 10
+_RUNS_A_TASK = 10  # so that short runs share the cost of sending a job to a worker
 Smoothers = Iterable[str | BackwardSmoother] | Mapping[str, str | BackwardSmoother]
 
 

@@ -6,14 +6,15 @@ from typing import Any
 
 import attrs
 
-from smoothing_framework.accuracy.plans import Pilot as Pilot
 from smoothing_framework.accuracy.plans import (
+    FEWEST_PARTICLES,
     Plan,
     check_tolerance,
     pilot_work,
     run_pilot,
     sized_for_pilot,
 )
+from smoothing_framework.accuracy.plans import Pilot as Pilot
 from smoothing_framework.engine import choice
 from smoothing_framework.engine.results import SmoothingResult
 from smoothing_framework.engine.runner import Job
@@ -28,7 +29,7 @@ from smoothing_framework.support.parallel import Executor
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.support.spelling import suggests_keywords
 
-_HOPELESS = 1e6  # budgets: no other Monte Carlo method is expected to gain so much
+_MOST_GAIN = 1e6  # in time: no other Monte Carlo method is expected to gain so much
 
 
 @suggests_keywords
@@ -51,7 +52,7 @@ def plan_for_tolerance(
     check_tolerance(tolerance)
     if budget != math.inf:
         Domain(lower=0, array=False).convert("budget", budget)
-    settings = Settings(filter, smoother, 16, seed, executor=executor)
+    settings = Settings(filter, smoother, FEWEST_PARTICLES, seed, executor=executor)
     job = Job.of(model, observations, functional, settings)
     if settings.automatic:
         plan = _cheapest(job, settings, tolerance, budget)
@@ -93,7 +94,7 @@ def smooth_to_tolerance(
         budget=budget,
     )
     result = plan.run(seed=seed, executor=executor, budget=budget)
-    result._announce((filter, smoother) != (None, None), stacklevel=3)
+    result._warn((filter, smoother) != (None, None), stacklevel=3)
     return result
 
 
@@ -113,12 +114,14 @@ def _cheapest(job: Job, settings: Settings, tolerance: Any, budget: float) -> Pl
         best = _plan(job, settings, tolerance, budget)
     except (IncompatibleError, ImpossibleObservationError) as error:
         best = error
-    hopeless = isinstance(best, Plan) and _sound(best) and best.seconds > _HOPELESS * budget
+    far_over_budget = (
+        isinstance(best, Plan) and _is_reliable(best) and best.seconds > _MOST_GAIN * budget
+    )
     precision = best.precision if isinstance(best, Plan) else 0.0
     for other in _others(job, settings, refused=isinstance(best, IncompatibleError)):
-        if hopeless and (other.problem.filter.precision or math.inf) > precision:
+        if far_over_budget and (other.problem.filter.precision or math.inf) > precision:
             continue
-        if isinstance(best, Plan) and _sound(best) and _stands(best, other):
+        if isinstance(best, Plan) and _is_reliable(best) and _stands(best, other):
             continue
         found = choice.Attempt(other, (Exception,)).call(_plan, other, settings, tolerance, budget)
         if isinstance(found, Plan) and (isinstance(best, Exception) or _better(found, best)):
@@ -132,7 +135,7 @@ def _others(job: Job, settings: Settings, refused: bool) -> Iterator[Job]:
     for method in *choice.fallbacks(settings, refused), *choice.fast_converging(settings):
         other = choice.Attempt(job, (Exception,)).call(job.using, method)
         if isinstance(other, Job):
-            yield sized_for_pilot(attrs.evolve(other, understudy=job.smoother))
+            yield sized_for_pilot(attrs.evolve(other, path_smoother=job.smoother))
 
 
 def _stands(plan: Plan, other: Job) -> bool:
@@ -143,7 +146,7 @@ def _stands(plan: Plan, other: Job) -> bool:
     return plan.work <= pilot_work(other) or (exact and not built_in)
 
 
-def _sound(plan: Plan) -> bool:
+def _is_reliable(plan: Plan) -> bool:
     return plan.pilot.result is not None and plan.pilot.result.reliable
 
 

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 import attrs
 
 from smoothing_framework.engine import registry
-from smoothing_framework.engine.diagnostics import Lost, likelihood_limit, strained
+from smoothing_framework.engine.diagnostics import StoppedEarly, has_low_ess, likelihood_limit
 from smoothing_framework.engine.results import FilterResult
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import Settings
@@ -15,8 +15,8 @@ from smoothing_framework.errors import ImpossibleObservationError, IncompatibleE
 R = TypeVar("R", bound=FilterResult)
 T = TypeVar("T")
 _OWN = "smoothing-framework"
-_FIRST_FAILURES = Lost, ImpossibleObservationError, IncompatibleError
-_LUCK = 4.0  # of a log-likelihood: so that chance overrules a reliable result under once in 1000
+_FIRST_FAILURES = StoppedEarly, ImpossibleObservationError, IncompatibleError
+_CHANCE_MARGIN = 4.0  # of a log-likelihood: chance overrules a reliable result under once in 1000
 
 
 def fallbacks(settings: Settings, refused: bool) -> list[Settings]:
@@ -68,7 +68,7 @@ def misses_mass(result: FilterResult, other: FilterResult) -> bool:
 
     An unbiased estimate is k times too high with a probability under 1 / k.
     """
-    margin = likelihood_limit(result.n_observations) + _LUCK * result.reliable
+    margin = likelihood_limit(result.n_observations) + _CHANCE_MARGIN * result.reliable
     return result.log_likelihood < other.log_likelihood - margin
 
 
@@ -80,8 +80,8 @@ class Attempt:
     tolerated: tuple[type[Exception], ...] = ()
 
     @property
-    def impatient(self) -> bool:
-        """Whether a run that is plainly lost should end early."""
+    def stop_early(self) -> bool:
+        """Whether a run that is plainly unreliable should end early."""
         return self.tolerated == _FIRST_FAILURES
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T | Exception:
@@ -89,7 +89,9 @@ class Attempt:
         try:
             return function(*arguments)
         except self.tolerated as error:
-            return Lost() if isinstance(error, Lost) else error  # its traceback holds a history
+            return (
+                StoppedEarly() if isinstance(error, StoppedEarly) else error
+            )  # its traceback holds a history
 
 
 class Choice(Generic[R]):
@@ -98,7 +100,7 @@ class Choice(Generic[R]):
     result: R
 
     def __init__(self, job: Job, settings: Settings) -> None:
-        self._outcome: R | Exception = Lost()
+        self._outcome: R | Exception = StoppedEarly()
         self._attempts = self._search(job, settings)
         self.attempt: Attempt | None = next(self._attempts)
 
@@ -118,7 +120,7 @@ class Choice(Generic[R]):
         passable = False
         if not isinstance(best, Exception) and (best.reliable or not settings.automatic):
             self.result, passable = best, True
-            if not (settings.automatic and strained(best.lowest_ess, best.n_particles)):
+            if not (settings.automatic and has_low_ess(best.lowest_ess, best.n_particles)):
                 return
         others: list[R] = []
         for method in fallbacks(settings, isinstance(best, IncompatibleError)):
@@ -134,8 +136,8 @@ class Choice(Generic[R]):
             if isinstance(found, Exception):
                 notes.append(f"{(method.filter or method.chosen_smoother).label} failed: {found}")
                 continue
-            rivals = others if isinstance(best, Exception) else [best, *others]
-            if any(misses_mass(found, rival) for rival in rivals):
+            earlier = others if isinstance(best, Exception) else [best, *others]
+            if any(misses_mass(found, one) for one in earlier):
                 notes.append(f"{found.method} missed a part of the posterior.")
             elif found.reliable:
                 self.result = found
@@ -144,7 +146,7 @@ class Choice(Generic[R]):
                 others.append(found)
         if passable:
             return
-        if isinstance(best, Lost):
+        if isinstance(best, StoppedEarly):
             yield Attempt(job, (ImpossibleObservationError,))
             best = self._outcome
         self.result = _least_bad(best, others, notes)
@@ -157,7 +159,7 @@ def _least_bad(first: R | Exception, others: Sequence[R], notes: list[str]) -> R
         for note in notes:
             first.add_note(note)
         raise first
-    best = next(one for one in results if not any(misses_mass(one, rival) for rival in results))
+    best = next(one for one in results if not any(misses_mass(one, other) for other in results))
     for other in results:
         if other is not best:
             said = other.doubts.get("filter", "")

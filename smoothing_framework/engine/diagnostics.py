@@ -24,20 +24,24 @@ Doubts: TypeAlias = Mapping[str, str]
 STATES = "states"
 """The kind of doubt that concerns the smoothed states, and not the sums."""
 
-_FEW = 500  # particles: a run with fewer is judged by how it would do with this many
-_FEWEST = 22.5  # the harmonic mean of the smoothing ESS; the squared error is about 1.4 over it
+_REFERENCE_N = 500  # a run with fewer particles is judged by how it would do with this many
+_LEAST_SMOOTHING_ESS = 22.5  # a harmonic mean over time; the squared error is about 1.4 over it
 _FEW_ANCESTORS = 5.0  # of one state, which is then off by half a posterior sd
 _THIN_SHARE = 0.02  # of the times; one outlier thins only those within a lag before it
-_ONE_PATH = 2.8
+_COLLAPSED_PATHS_ESS = 2.8  # the same harmonic mean, at which the paths have all but merged
 _MOST_DRIFT = 0.01, 0.06  # on average, and at the worst census
-_DIP = 2.0  # a dip of the ESS that stays above this spoils only its own time
-_STRAINED = 0.017  # of N = 1000: the S&P 500 dips to 8-10, and the paper's models to 27 or more
-_LOST = 1.25  # times the limit of the log-likelihood's error
+_HARMLESS_ESS = 2.0  # a dip of the ESS that stays above this spoils only its own time
+_LOW_ESS_SHARE = (
+    0.017  # of N = 1000: the S&P 500 dips to 8-10, and the paper's models to 27 or more
+)
+_STOP_RISK = 1.25  # times the limit of the log-likelihood's error; a closer case runs to its end
+_FEWEST_FOR_SPREAD = 4  # replicates; the variance of fewer log-likelihoods says too little
+_TIMES_LISTED = 5  # in a warning
 _ADVICE = "Look for an outlier, or use more particles or a better proposal."
-_UNNAME = "With no filter or smoother named, the library looks for a method that suits the model."
+_HINT = "With no filter or smoother named, the library looks for a method that suits the model."
 
 
-class Lost(Exception):
+class StoppedEarly(Exception):
     """A run was ended early, as it could not have been reliable."""
 
 
@@ -48,7 +52,9 @@ def likelihood_limit(n_observations: int) -> float:
 
 def _likelihood_risk(variance: float, n_particles: int, n_observations: int) -> float:
     """Over 1 if the error may well pass its limit."""
-    return _shortfall(variance * min(n_particles / _FEW, 1.0)) / likelihood_limit(n_observations)
+    return _shortfall(variance * min(n_particles / _REFERENCE_N, 1.0)) / likelihood_limit(
+        n_observations
+    )
 
 
 def _shortfall(variance: float) -> float:
@@ -56,10 +62,10 @@ def _shortfall(variance: float) -> float:
     return variance / 2 + math.sqrt(variance)
 
 
-def end_if_lost(n_particles: int, n_observations: int, variance: float) -> None:
-    """Raise `Lost` if the variance of the log-likelihood is already far too high."""
-    if _likelihood_risk(variance, n_particles, n_observations) > _LOST:
-        raise Lost
+def stop_if_unreliable(n_particles: int, n_observations: int, variance: float) -> None:
+    """Raise `StoppedEarly` if the variance of the log-likelihood is already far too high."""
+    if _likelihood_risk(variance, n_particles, n_observations) > _STOP_RISK:
+        raise StoppedEarly
 
 
 def collapse_floor(n_particles: int) -> float:
@@ -72,8 +78,8 @@ def collapse(lowest_ess: Array, n_particles: int, first_t: int = 0) -> Doubts:
     (times,) = np.nonzero(lowest_ess < collapse_floor(n_particles))
     if not times.size:
         return {}
-    listed = ", ".join(f"t={first_t + t}" for t in times[:5])
-    more = f" and {times.size - 5} more times" if times.size > 5 else ""
+    listed = ", ".join(f"t={first_t + t}" for t in times[:_TIMES_LISTED])
+    more = f" and {times.size - _TIMES_LISTED} more times" if times.size > _TIMES_LISTED else ""
     found = (
         f"The weights collapsed at {listed}{more}: the effective sample size fell to "
         f"{lowest_ess.min():.1f} of {n_particles}, so estimates near there are unreliable."
@@ -86,7 +92,7 @@ def collapse(lowest_ess: Array, n_particles: int, first_t: int = 0) -> Doubts:
 def lasting_collapse(lowest_ess: Array, n_particles: int) -> Doubts:
     """A `collapse` that is deep enough to spoil a whole run, or is at its start."""
     floor = collapse_floor(n_particles)
-    deep = lowest_ess[0] < floor or lowest_ess.min() < min(floor, _DIP)
+    deep = lowest_ess[0] < floor or lowest_ess.min() < min(floor, _HARMLESS_ESS)
     return collapse(lowest_ess, n_particles) if deep else {}
 
 
@@ -98,26 +104,26 @@ def examine(
     Ancestry is thinnest at the first state; or, if the smoother is `lagged`, anywhere.
     """
     n, doubts = forward.problem.n_particles, {}
-    scale = min(n / _FEW, 1.0)
+    scale = min(n / _REFERENCE_N, 1.0)
     if misgivings := forward.problem.filter.misgivings():
         doubts["filter"] = " ".join(misgivings)
     if not forward.solved:
-        doubts |= _of_families(forward.families(), n, len(forward))
+        doubts |= _genealogy_doubts(forward.families(), n, len(forward))
     if smoothing_ess is None:
         return doubts
     few, thin = 1 / np.mean(1 / smoothing_ess), smoothing_ess < _FEW_ANCESTORS * scale
-    if few < _FEWEST * scale or thin[0] or (lagged and thin.mean() > _THIN_SHARE):
+    if few < _LEAST_SMOOTHING_ESS * scale or thin[0] or (lagged and thin.mean() > _THIN_SHARE):
         doubts[STATES] = (
             f"The smoothed states rest on about {few:.0f} of {n} particles, and on "
             f"{smoothing_ess.min():.0f} at t={smoothing_ess.argmin()}."
         )
-        if few < _ONE_PATH * scale:
+        if few < _COLLAPSED_PATHS_ESS * scale:
             doubts["paths"] = "The paths have all but collapsed onto one."
     return doubts
 
 
-def _of_families(families: Families, n: int, length: int) -> dict[str, str]:
-    scale, doubts = min(n / _FEW, 1.0), {}
+def _genealogy_doubts(families: Families, n: int, length: int) -> dict[str, str]:
+    scale, doubts = min(n / _REFERENCE_N, 1.0), {}
     if _likelihood_risk(families.variance, n, length) > 1:
         worst = max(families.censuses, key=lambda census: census.variance)
         doubts["likelihood"] = (
@@ -135,16 +141,16 @@ def _of_families(families: Families, n: int, length: int) -> dict[str, str]:
     return doubts
 
 
-def strained(lowest_ess: Array, n_particles: int) -> bool:
+def has_low_ess(lowest_ess: Array, n_particles: int) -> bool:
     """Whether the weights dip so far that a run, though passable, understates its own error."""
-    return bool(lowest_ess.min() < _STRAINED * min(n_particles, 2 * _FEW))
+    return bool(lowest_ess.min() < _LOW_ESS_SHARE * min(n_particles, 2 * _REFERENCE_N))
 
 
 def pool(each: Sequence[Doubts], log_likelihoods: Sequence[float], n: int, length: int) -> Doubts:
     """The doubts of half the replicates or more, and what their log-likelihoods' spread adds."""
     counts = Counter(kind for doubts in each for kind in doubts)
     found = {k: text for doubts in each for k, text in doubts.items() if 2 * counts[k] >= len(each)}
-    if len(each) > 3:
+    if len(each) >= _FEWEST_FOR_SPREAD:
         variance = float(np.var(log_likelihoods, ddof=1))
         if _likelihood_risk(variance / 3, n, length) > 1:  # a third: it is from a small sample
             spread = f"The replicates' log-likelihoods have an sd of {math.sqrt(variance):.2g}."
@@ -155,7 +161,7 @@ def pool(each: Sequence[Doubts], log_likelihoods: Sequence[float], n: int, lengt
 def warn_of(doubts: Doubts, stacklevel: int, preface: str = "", named: bool = False) -> None:
     """Warn, once, if there are any doubts. A user who `named` the method could leave that out."""
     if doubts:
-        message = " ".join(filter(None, [preface, *doubts.values(), _ADVICE, _UNNAME * named]))
+        message = " ".join(filter(None, [preface, *doubts.values(), _ADVICE, _HINT * named]))
         # `warnings.warn` would remember every message, which an endless stream cannot afford.
         caller = sys._getframe(1)
         for _ in range(stacklevel - 1):

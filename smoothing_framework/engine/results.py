@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from smoothing_framework.engine import registry
-from smoothing_framework.engine.answers import Answers
 from smoothing_framework.engine.diagnostics import STATES, Doubts, warn_of
+from smoothing_framework.engine.forward_summaries import ForwardSummaries
 from smoothing_framework.engine.summaries import tables
 from smoothing_framework.engine.summaries.fitted import function_of, new_observations
 from smoothing_framework.engine.summaries.tables import by_coordinate
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class FilterResult(Answers):
+class FilterResult(ForwardSummaries):
     """The outcome of a forward pass.
 
     A summary that needs particles which were not kept repeats the run from its seed.
@@ -101,14 +101,14 @@ class FilterResult(Answers):
     def _laws_to_table(self) -> dict[str, Marginals]:
         return {"filtered": self.filtered}
 
-    def _headline(self) -> str:
+    def _repr_fields(self) -> str:
         return (
             f"log_likelihood={self.log_likelihood:.6g}, n_observations={self.n_observations}, "
             f"n_particles={self.n_particles}"
         )
 
     def __repr__(self) -> str:
-        return f"FilterResult({self._headline()})"
+        return f"FilterResult({self._repr_fields()})"
 
     def has(self, summary: str) -> bool:
         """Whether a smoother gave this: "smoothed" or "paths"."""
@@ -166,7 +166,7 @@ class SmoothingResult(FilterResult):
     lag_bias: Any = None
     """With `lags`: the estimate, less what lags twice as long give. In one run much of it is noise;
     with replicates it is their mean, and `interval` allows for it."""
-    _held: Doubts = MappingProxyType({})
+    _deferred: Doubts = MappingProxyType({})
 
     @property
     @abstractmethod
@@ -215,15 +215,15 @@ class SmoothingResult(FilterResult):
         """(lower, upper) for the exact log-likelihood."""
         raise self._needs_replicates("log_likelihood_interval")
 
-    def _announce(self, named: bool, stacklevel: int, preface: str = "") -> None:
+    def _warn(self, named: bool, stacklevel: int, preface: str = "") -> None:
         """Warn of the doubts. Who names an online smoother wants sums: one on states can wait."""
         if named and isinstance(self.smoother, OnlineSmoother) and set(self.doubts) == {STATES}:
-            self._held, self.doubts = self.doubts, {}
+            self._deferred, self.doubts = self.doubts, {}
         warn_of(self.doubts, stacklevel + 1, preface, named)
 
     def _states_asked_for(self, stacklevel: int = 3) -> None:
-        if self._held:
-            self.doubts, self._held = self._held, {}
+        if self._deferred:
+            self.doubts, self._deferred = self._deferred, {}
             warn_of(self.doubts, stacklevel, named=True)
 
     def _laws_to_table(self) -> dict[str, Marginals]:
@@ -249,7 +249,7 @@ class SmoothingResult(FilterResult):
             parts += [f"n_replicates={self.n_replicates}"]
         if self.lags is not None:
             parts += [f"lag={np.median(self.lags):.0f}", f"lag_bias={_short(self.lag_bias, 2)}"]
-        parts += [self._headline(), f"smoother={self.smoother.label}"]
+        parts += [self._repr_fields(), f"smoother={self.smoother.label}"]
         parts += [f"method={self.method!r}", f"reliable={self.reliable}"]
         return f"SmoothingResult({', '.join(parts)})"
 

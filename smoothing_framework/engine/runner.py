@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from smoothing_framework.engine import registry
-from smoothing_framework.engine.diagnostics import end_if_lost, warn_of
+from smoothing_framework.engine.diagnostics import stop_if_unreliable, warn_of
 from smoothing_framework.engine.results import FilterResult
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.engine.single_run import SinglePass, SingleRun
@@ -45,7 +45,7 @@ class Job:
     functional: Functionals
     fitted: ForwardFilter | None = None
     """What a whole-series filter made of this model and series, once `prepared` has asked."""
-    understudy: BackwardSmoother | None = None
+    path_smoother: BackwardSmoother | None = None
     """Draws the paths of replicates, if the library chose a smoother that gives none."""
 
     @property
@@ -104,22 +104,22 @@ class Job:
         problem = attrs.evolve(self.problem, functionals=unpack(functional))
         return attrs.evolve(self, problem=problem, functional=functional)
 
-    def start(self, seed: np.random.SeedSequence, impatient: bool = False) -> ForwardPass:
+    def start(self, seed: np.random.SeedSequence, stop_early: bool = False) -> ForwardPass:
         """The forward pass, at t = 0. Only now is the size of a state known."""
         sizes = self.problem.n_particles, len(self.observations)
-        watch = functools.partial(end_if_lost, *sizes) if impatient else None
+        watch = functools.partial(stop_if_unreliable, *sizes) if stop_early else None
         forward = ForwardPass(self.problem, self.observations, seed, self.fitted, watch)
         if forward.state_bytes > _SCALAR_BYTES:
             check_fit(self.problem, self.smoother, forward.state_bytes)
         return forward
 
-    def run(self, seed: "Seed | seeds.Fixed", impatient: bool = False) -> SingleRun:
+    def run(self, seed: "Seed | seeds.Fixed", stop_early: bool = False) -> SingleRun:
         """The forward pass depends on the seed and not on the smoother; `run_filter` repeats it.
 
-        An `impatient` run raises `Lost` once it is plain that it cannot be reliable.
+        With `stop_early`, it raises `StoppedEarly` once it is plain that it cannot be reliable.
         """
         filter_seed, summary_seed, smoother_seed = seeds.spawn(seed, 3)
-        forward = self.start(filter_seed, impatient)
+        forward = self.start(filter_seed, stop_early)
         smoothing = self.smoother.smooth(np.random.default_rng(smoother_seed), forward)
         estimate = repack(self.functional, smoothing.estimates)
         run = SingleRun(forward, summary_seed, self.smoother, smoothing, estimate)

@@ -7,18 +7,18 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
-from smoothing_builtins.samplers import surrogate
-from smoothing_builtins.samplers.moves import (
-    Student,
-    around_mode,
-    chance,
-    scattered_start,
-    thinning,
-)
+from smoothing_builtins.samplers import moves, surrogate
+from smoothing_builtins.samplers.moves import Student
 from smoothing_framework import numerics
 
 _REFITS = 4  # of the proposal, in the warm-up
-_MOST_THINNING = 20
+_MOST_THINNING = 20  # bounds the cost of a draw
+_WALK_ACCEPTANCE = 0.2  # near the best rate for a random walk in several dimensions
+_WALK_SCALES = 0.01, 2.0  # so that a run of rejections or acceptances cannot drive it far off
+_FIRST_SHARE = 0.8  # of independence proposals, in the warm-up, which learns most from them
+_SHARES = 0.2, 0.95  # afterwards, by how often they were accepted; both moves always remain
+# The state's keys for these, as stored files have them.
+_LOG_DENSITY, _WARM_UP, _PROPOSALS = "level", "trail", "leaps"
 
 
 @attrs.frozen(kw_only=True)
@@ -35,14 +35,16 @@ class PMMH(sf.Sampler):
     n_warm_up: int | None = sf.count(default=None, minimum=20)
 
     def start(self, rng: np.random.Generator, target: sf.Target, n_draws: int) -> sf.SamplerState:
-        (u, level), law = scattered_start(rng, target), around_mode(target)
-        numbers = {"level": level, "scale": 1.0, "share": 0.8, "count": 0, "thinning": 1}
-        empty = {
-            "trail": np.zeros((0, len(u))),
-            "leaps": np.zeros((0, len(u) + 3)),
+        (u, log_density), law = moves.scattered_start(rng, target), moves.around_mode(target)
+        state = {
+            "u": u,
+            _LOG_DENSITY: log_density,
+            **law._asdict(),
+            **{"scale": 1.0, "share": _FIRST_SHARE, "count": 0, "thinning": 1},
+            _WARM_UP: np.zeros((0, len(u))),
+            _PROPOSALS: np.zeros((0, len(u) + 3)),  # u, log-density, log-weight, acceptance
             "polynomial": surrogate.NONE,
         }
-        state = {"u": u, "centre": law.centre, "root": law.root, **numbers, **empty}
         return {name: np.asarray(value) for name, value in state.items()}
 
     def step(
@@ -55,51 +57,48 @@ class PMMH(sf.Sampler):
         if count <= n_warm_up and (n_warm_up - count) % (n_warm_up // _REFITS) == 0 and count > 4:
             _refit(now, last=count == n_warm_up)
         draws = now["u"][None][: int(count > n_warm_up)]
-        return sf.SamplerStep(
-            now | {"count": np.asarray(count)}, draws, count / (n_warm_up + n_draws)
-        )
+        now["count"] = np.asarray(count)
+        return sf.SamplerStep(now, draws, count / (n_warm_up + n_draws))
 
 
 def _move(rng: np.random.Generator, target: sf.Target, now: dict[str, Any], adapting: bool) -> None:
     law, u = Student(now["centre"], now["root"]), now["u"]
-    leap = rng.random() < now["share"]
-    proposed, back = (
-        surrogate.leap(rng, law, now["polynomial"], u)
-        if leap
-        else (law.walk(rng, u, float(now["scale"])), 0.0)
-    )
+    if independent := rng.random() < now["share"]:
+        proposed, correction = surrogate.propose(rng, law, now["polynomial"], u)
+    else:
+        proposed, correction = law.walk(rng, u, float(now["scale"])), 0.0
     if not adapting and np.array_equal(proposed, u):
         return
-    level = target.log_density(rng, proposed)
-    accept = chance(level - now["level"] + back)
+    log_density = target.log_density(rng, proposed)
+    accept = moves.chance(log_density - now[_LOG_DENSITY] + correction)
     if rng.random() < accept:
-        now.update(u=proposed, level=np.asarray(level))
+        now["u"], now[_LOG_DENSITY] = proposed, np.asarray(log_density)
     if adapting:
-        now["trail"] = np.vstack([now["trail"], now["u"]])
-        if leap:
-            row = [*proposed, level, level - law.log_density(proposed), accept]
-            now["leaps"] = np.vstack([now["leaps"], row])
+        now[_WARM_UP] = np.vstack([now[_WARM_UP], now["u"]])
+        if independent:
+            row = [*proposed, log_density, log_density - law.log_density(proposed), accept]
+            now[_PROPOSALS] = np.vstack([now[_PROPOSALS], row])
         else:
-            gain = 2 * (accept - 0.2) / math.sqrt(4 + len(now["trail"]))
-            now["scale"] = np.clip(now["scale"] * math.exp(gain), 0.01, 2.0)
+            gain = 2 * (accept - _WALK_ACCEPTANCE) / math.sqrt(4 + len(now[_WARM_UP]))
+            now["scale"] = np.clip(now["scale"] * math.exp(gain), *_WALK_SCALES)
 
 
 def _refit(now: dict[str, Any], last: bool) -> None:
-    """To the leaps, as an importance sample; or to the chain itself, if that is worth more."""
+    """To the independence proposals, by importance weights; or to the chain, if it has more ESS."""
     law, size = Student(now["centre"], now["root"]), len(now["u"])
-    trail, points = now["trail"][len(now["trail"]) // 4 :], now["leaps"][:, :size]
-    levels, logs, chances = now["leaps"][:, size:].T.copy()
-    worth = np.diff(trail, axis=0).any(axis=1).sum() / (1 + size)
+    draws, points = now[_WARM_UP][len(now[_WARM_UP]) // 4 :], now[_PROPOSALS][:, :size]
+    log_densities, logs, chances = now[_PROPOSALS][:, size:].T.copy()
+    chain_ess = np.diff(draws, axis=0).any(axis=1).sum() / (1 + size)
     found = numerics.normalize(logs) if len(logs) else None
-    if found and found[2] > -math.inf and found[3] > worth:
+    if found and found[2] > -math.inf and found[3] > chain_ess:
         law = Student.fitted(points, found[1], law, 2 + size)
     else:
-        strength = (2 + size) * len(trail) / (worth + 1)
-        law = Student.fitted(trail, np.full(len(trail), 1 / len(trail)), law, strength)
+        strength = (2 + size) * len(draws) / (chain_ess + 1)
+        law = Student.fitted(draws, np.full(len(draws), 1 / len(draws)), law, strength)
     now.update(centre=law.centre, root=law.root)
     if last:
         rate = chances[len(chances) // 2 :].mean() if len(chances) else 0.0
-        now["polynomial"] = surrogate.fitted(law, points, levels)
-        now["share"] = np.clip(0.2 + 2 * rate, 0.2, 0.95)
-        now["thinning"] = np.asarray(thinning(trail[len(trail) // 2 :], _MOST_THINNING))
-        now.update(trail=trail[:0], leaps=now["leaps"][:0])
+        now["polynomial"] = surrogate.fitted(law, points, log_densities)
+        now["share"] = np.clip(_SHARES[0] + 2 * rate, *_SHARES)
+        now["thinning"] = np.asarray(moves.thinning(draws[len(draws) // 2 :], _MOST_THINNING))
+        now[_WARM_UP], now[_PROPOSALS] = draws[:0], now[_PROPOSALS][:0]

@@ -1,4 +1,4 @@
-"""The questions that any result answers, whether it holds one run or replicates."""
+"""The summaries that any result gives, whether it holds one run or replicates."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -19,8 +19,8 @@ from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import memory
 
 
-class Answers(ABC):
-    """What follows from the forward pass. Each question has random numbers of its own."""
+class ForwardSummaries(ABC):
+    """What follows from the forward pass. Each summary has random numbers of its own."""
 
     observations: Observations
     n_particles: int
@@ -44,7 +44,7 @@ class Answers(ABC):
 
     @functools.cached_property
     def _traits(self) -> Traits:
-        return Traits.of((outset := self._outset).problem.model, outset.first.particles)
+        return Traits.of((start := self._outset).problem.model, start.first.particles)
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -54,7 +54,7 @@ class Answers(ABC):
     @property
     def log_likelihood_terms(self) -> Array:
         """(T + 1,): log p(y_t | y_0..y_{t-1}). They sum to `log_likelihood`."""
-        totals = np.cumsum([run._terms() for run in self._each()], axis=1)
+        totals = np.cumsum([run._terms() for run in self._single_runs()], axis=1)
         terms = np.diff(np.logaddexp.reduce(totals) - np.log(len(totals)), prepend=0.0)
         return np.asarray(terms)
 
@@ -65,7 +65,9 @@ class Answers(ABC):
         n = draws.count_for(steps * width, self.n_particles)
         memory.require(8 * steps * width * n, f"A forecast of {steps} steps with {n} draws")
         each = -(-n // self.n_replicates)
-        x = np.concatenate([draws.resampled(rng, *run._last_law(), each) for run in self._each()])
+        x = np.concatenate(
+            [draws.resampled(rng, *run._last_law(), each) for run in self._single_runs()]
+        )
         now = ParticleSet.weigh(len(forward) - 1, x, np.zeros(len(x)), ancestors=None)
         return Forecast(forward.problem.model, rng, now, len(x), steps, self.observations)
 
@@ -74,15 +76,14 @@ class Answers(ABC):
 
         Under a true model they are independent over time and standard normal, for counts too.
         """
-        each = [run._chances(self.n_replicates) for run in self._each()]
+        each = [run._predictive_cdfs(self.n_replicates) for run in self._single_runs()]
         return residuals.normal_scores(np.mean(each, axis=0), self._rng("ties"))
 
     def most_likely_path(self) -> Array:
         """(T + 1,): the likeliest of all the paths of a finite state, given the data."""
         return viterbi.most_likely_path(self.forward, self._traits.n_states, lambda: self.filtered)
 
-    def _each(self) -> Iterable["Answers"]:
-        """The single runs."""
+    def _single_runs(self) -> Iterable["ForwardSummaries"]:
         return [self]
 
     def _seed(self, purpose: str) -> list[int]:
@@ -102,7 +103,7 @@ class Answers(ABC):
         laws: Iterator[tuple[Array, Array]] = forward.weighted_particles()
         return deque(laws, maxlen=1)[0]
 
-    def _chances(self, n_runs: int) -> Array:
+    def _predictive_cdfs(self, n_runs: int) -> Array:
         solved = self.forward.solved is not None
         laws = (self.predicted if solved else self.filtered).weighted_points()
         return residuals.chances(self.forward, laws, self._rng("residuals"), solved, n_runs)
