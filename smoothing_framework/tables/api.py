@@ -64,9 +64,7 @@ def read_series(
         **{"delimiter": delimiter, "decimal": decimal, "date_order": date_order},
         **{"blank_rows": blank_rows, "encoding": encoding},
     }
-    given: dict[str, Any] = {
-        name: str(value) for name, value in single.items() if value is not None
-    }
+    given: dict[str, Any] = {k: str(value) for k, value in single.items() if value is not None}
     for name, valid in CHOICES.items():
         if given.get(name, valid[0]) not in valid:
             raise InputError(unknown_name(name, given[name], valid))

@@ -36,18 +36,12 @@ def without_codes(
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if "none" in codes or np.isnan(low):
         return values, []
-    possible = {
-        *(c for c in _CODES if low <= c <= high),
-        *(c for c in (low, high) if abs(c) >= _HUGE),
-    }
+    possible = {c for c in _CODES if low <= c <= high} | {c for c in (low, high) if abs(c) >= _HUGE}
     counts = {code: n for code in sorted(possible) if (n := int(np.count_nonzero(values == code)))}
     if counts:
         # A code among the values shows in a sample; one beyond them needs their true extremes.
         outer = np.isin(values, [code for code in counts if code in (low, high) or abs(code) > 998])
-        ends = [
-            reduce(values, where=~outer, initial=np.nan)
-            for reduce in (np.fmin.reduce, np.fmax.reduce)
-        ]
+        ends = [end.reduce(values, where=~outer, initial=np.nan) for end in (np.fmin, np.fmax)]
         some = values[:: len(values) // _SAMPLE + 1]
         rest = np.append(some, ends)
         rest = rest[~np.isin(rest, list(counts)) & ~np.isnan(rest)]
@@ -59,9 +53,8 @@ def without_codes(
                 "if it was measured."
             )
     if low in _FAINT and len(values) > 3 and (values[values < 0] == low).all():
-        return values, [
-            f"{low:g} is the only negative value: if it is a code, set --missing {low:g}"
-        ]
+        notice = f"{low:g} is the only negative value: if it is a code, set --missing {low:g}"
+        return values, [notice]
     return values, []
 
 
@@ -83,6 +76,5 @@ def _is_too_common(code: float, values: Array, rest: Array) -> bool:
     count, gaps = np.count_nonzero(values == code), abs(rest - code)
     if count < 3 or -99 < code <= 99 or not len(rest) or rest.max() < code < 1.05 * rest.max():
         return False
-    return bool(
-        count >= 3 * np.unique(rest[gaps <= abs(code) / 2], return_counts=True)[1].max(initial=1)
-    )
+    neighbours = np.unique(rest[gaps <= abs(code) / 2], return_counts=True)[1]
+    return bool(count >= 3 * neighbours.max(initial=1))

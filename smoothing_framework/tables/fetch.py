@@ -50,15 +50,11 @@ def without_blanks(body: Body, dated: bool, choice: str | None) -> Body:
                 f"Line {line} has only # signs, as a spreadsheet shows a number that is too wide. "
                 "Mend or remove it."
             )
-    if not len(skipped):
-        return attrs.evolve(body, notices=notices)
-    notices.append(f"{len(skipped)} empty row(s) left out")
-    return attrs.evolve(
-        body,
-        rows=body.rows[~np.isin(body.rows, skipped)],
-        sample=sample.drop(skipped),
-        notices=notices,
-    )
+    if len(skipped):
+        notices.append(f"{len(skipped)} empty row(s) left out")
+        kept = body.rows[~np.isin(body.rows, skipped)]
+        body = attrs.evolve(body, rows=kept, sample=sample.drop(skipped))
+    return attrs.evolve(body, notices=notices)
 
 
 def fetch(

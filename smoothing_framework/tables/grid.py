@@ -5,6 +5,7 @@ whose shape is unlike the rest. The table is found there, and `File.read_columns
 only what is needed of the other lines.
 """
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -56,9 +57,8 @@ class File(NamedTuple):
     def sample_of(self, rows: Any) -> pd.DataFrame:
         """The cells of these rows, or of a sample of them if they are many."""
         if self.is_sampled and isinstance(self.grid.lines, Lines):
-            rows = np.union1d(
-                rows[_spread(len(rows), self.grid.lines)], self.grid.cells.index.intersection(rows)
-            )
+            spread = rows[_spread(len(rows), self.grid.lines)]
+            rows = np.union1d(spread, self.grid.cells.index.intersection(rows))
         return self.read_columns(rows, dict.fromkeys(range(self.grid.cells.shape[1]), TEXT))
 
     def read_columns(
@@ -110,9 +110,8 @@ def open_file(
     cells, comments = _cells(lines, np.flatnonzero(wanted) + 1, delimiter, bool(hint))
     check_size(len(lines), cells.shape[1])
     widths[comments - 1] = 0
-    rows = np.delete(
-        np.arange(1, len(lines) + 1, dtype=np.int32), np.append(comments, emptied).astype(int) - 1
-    )
+    no_rows = np.append(comments, emptied).astype(int)
+    rows = np.delete(np.arange(1, len(lines) + 1, dtype=np.int32), no_rows - 1)
     # A lone column with quoted numbers comes from a comma-separated file.
     lone = "," if any(line.startswith('"') for line in filled[-200:]) else None
     grid = Grid(cells, lone if delimiter == NO_DELIMITER else delimiter, lines)
@@ -132,9 +131,7 @@ def _cells(lines: Lines, numbers: Any, delimiter: str, hinted: bool) -> tuple[pd
     aside = np.array([_COMMENT.match(text) is not None for text in texts])
     aside[0] |= hinted
     try:
-        cells = splitting.split(
-            [t for t, out in zip(texts, aside, strict=True) if not out], delimiter
-        )
+        cells = splitting.split(list(itertools.compress(texts, ~aside)), delimiter)
         cells.index = pd.Index(numbers[~aside])
     except ValueError:
         raise InputError("The table cannot be read: a quote is not closed.") from None

@@ -67,19 +67,15 @@ def _matches(column: "pd.Series[str]", name: str, values: list[str]) -> tuple[An
         wanted += [value] if value in near else near
         alike += near
     missed = [f"{name}={cell}" for cell in alike if cell not in wanted]
-    return column.isin(wanted).to_numpy(), [
-        f"if it is the same series, add --where {one!r}" for one in missed[:3]
-    ]
+    notices = [f"if it is the same series, add --where {one!r}" for one in missed[:3]]
+    return column.isin(wanted).to_numpy(), notices
 
 
 def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:
     """A table with its times across the top, turned to have a row for each; others as given."""
     across = times_across(body.names)
-    if (
-        not across
-        or body.of_kind("date")
-        or any(k >= min(across) for name in wanted for k in body.matching(name))
-    ):
+    chosen = (k for name in wanted for k in body.matching(name))
+    if not across or body.of_kind("date") or any(k >= min(across) for k in chosen):
         return body
     labels = [k for k in range(min(across)) if body.kinds[k] != "empty"]
     by_month = all(map(month, across.values()))
@@ -124,10 +120,7 @@ def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:
     )
     sample = pd.DataFrame(long, np.repeat(cells.index, len(across)), dtype=object)
     others = [body.name(k) for k in range(len(body.names)) if k not in [*down, *across, *named]]
-    notices = [
-        "times taken from the header",
-        *([f"columns left out: {listed(others, 8)}"] if others else []),
-    ]
+    left_out = [f"columns left out: {listed(others, 8)}"] if others else []
     lines = sample.index.to_numpy()
     return Body(
         file=File(Grid(sample, body.file.grid.delimiter, []), lines, []),
@@ -135,7 +128,7 @@ def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:
         aliases=[[] for _ in range(len(down) + 1)] + [["value"]],
         rows=lines,
         sample=sample,
-        notices=[*body.notices, *notices],
+        notices=[*body.notices, "times taken from the header", *left_out],
     )
 
 

@@ -34,12 +34,10 @@ def read_sheet(data: bytes, sheet: str | None) -> pd.DataFrame:
         for name, rows in tables.items()
         if any(look(c) in ("number", "amount") for row in rows for c in row)
     }
-    if len(filled) != 1:
-        raise InputError(
-            f"Choose a --sheet: {', '.join(filled)}."
-            if filled
-            else "The workbook holds no numbers."
-        )
+    if not filled:
+        raise InputError("The workbook holds no numbers.")
+    if len(filled) > 1:
+        raise InputError(f"Choose a --sheet: {', '.join(filled)}.")
     (rows,) = filled.values()
     width = max(map(len, rows))
     padded = [row + [""] * (width - len(row)) for row in rows]

@@ -52,11 +52,8 @@ def no_date(line: object, text: str) -> InputError:
 
 def _distinct(cells: Any) -> tuple[Any, Any]:
     """Codes and distinct cells, where the first cells suggest that it pays."""
-    return (
-        pd.factorize(cells)
-        if len(set(cells[:_SCREEN])) < len(cells[:_SCREEN])
-        else (slice(None), cells)
-    )
+    first = cells[:_SCREEN]
+    return pd.factorize(cells) if len(set(first)) < len(first) else (slice(None), cells)
 
 
 def _split_zones(cells: Any) -> tuple[Any, Any]:

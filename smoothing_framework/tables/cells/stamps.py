@@ -23,11 +23,8 @@ def form(values: Any, role: str | None = None) -> str | None:
     some = values[:: len(values) // 1000 + 1]
     for name in ("week",) if role == "week" else _PER_YEAR:
         size, most = _PER_YEAR[name]
-        if (
-            _YEARS[0] < low / size
-            and high / size < _YEARS[1]
-            and np.isin(values % size, range(1, most + 1)).all()
-        ):
+        are_years = _YEARS[0] < low / size and high / size < _YEARS[1]
+        if are_years and np.isin(values % size, range(1, most + 1)).all():
             return name
     for digits in (8, 10, 12, 14):
         day = some // 10 ** (digits - 8)
@@ -63,9 +60,8 @@ def to_dates(values: Any, kind: str) -> pd.DatetimeIndex:
     if kind == "serial":
         return pd.DatetimeIndex(pd.to_datetime(values, unit="D", origin="1899-12-30")).round("s")
     if kind == "unix":
-        return pd.DatetimeIndex(
-            np.round(values * (1e6 / _unix_scale(values.min()))).astype("M8[us]")
-        )
+        microseconds = np.round(values * (1e6 / _unix_scale(values.min())))
+        return pd.DatetimeIndex(microseconds.astype("M8[us]"))
     if kind == "digits":
         stamp = values.astype(np.int64) * 10 ** (14 - len(str(int(np.median(values)))))
         fields = [stamp // 10**10, *(stamp // 10**k % 100 for k in (8, 6, 4, 2, 0))]
@@ -102,9 +98,6 @@ def from_parts(parts: dict[str, Any]) -> pd.DatetimeIndex:
 
 def time_of_day(parts: dict[str, Any]) -> Any:
     """Hours, minutes and seconds, as time since midnight; NaT past the day's end."""
-    seconds = sum(
-        parts.get(name, 0) * size for name, size in (("hour", 3600), ("minute", 60), ("second", 1))
-    )
-    return np.where((seconds >= 0) & (seconds <= 86_400), np.round(seconds * 1e6), np.nan).astype(
-        "m8[us]"
-    )
+    seconds = 3600 * parts.get("hour", 0) + 60 * parts.get("minute", 0) + parts.get("second", 0)
+    valid = (seconds >= 0) & (seconds <= 86_400)
+    return np.where(valid, np.round(seconds * 1e6), np.nan).astype("m8[us]")

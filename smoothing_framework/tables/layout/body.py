@@ -37,13 +37,8 @@ class Body:
     """What the other rows of the header say about each column."""
     rows: Any
     sample: pd.DataFrame
-    kinds: list[str] = attrs.field()
+    kinds: list[str] = attrs.Factory(lambda self: _kinds(self.sample, self.names), takes_self=True)
     notices: list[str] = attrs.field(factory=list)
-
-    @kinds.default
-    def _classed(self) -> list[str]:
-        filled = self.sample[(self.sample != "").any(axis=1)]
-        return [_kind(filled[k], name) for k, name in enumerate(self.names)]
 
     def name(self, column: int) -> str:
         """A column's name, or else its number."""
@@ -88,18 +83,9 @@ class Body:
     def only(self, keep: Any) -> "Body":
         """The rows that this mask keeps. Columns that are not empty in them keep their kinds."""
         sample = self.file.sample_of(self.rows[keep]).iloc[:, : len(self.names)]
-        fewer = Body(
-            file=self.file,
-            names=self.names,
-            aliases=self.aliases,
-            rows=self.rows[keep],
-            sample=sample,
-            notices=self.notices,
-        )
-        kinds = [
-            old if new == "empty" else new for old, new in zip(self.kinds, fewer.kinds, strict=True)
-        ]
-        return attrs.evolve(fewer, kinds=kinds)
+        pairs = zip(self.kinds, _kinds(sample, self.names), strict=True)
+        kinds = [old if new == "empty" else new for old, new in pairs]
+        return attrs.evolve(self, rows=self.rows[keep], sample=sample, kinds=kinds)
 
     def role(self, column: int) -> str | None:
         """What any of a column's names says that it is for."""
@@ -114,6 +100,11 @@ class Body:
     def closed(self) -> "Body":
         """Without the file's content, which may be large; the sample stays."""
         return attrs.evolve(self, file=File(Grid(self.sample, None, []), self.rows[:0], []))
+
+
+def _kinds(sample: pd.DataFrame, names: list[str]) -> list[str]:
+    filled = sample[(sample != "").any(axis=1)]
+    return [_kind(filled[k], name) for k, name in enumerate(names)]
 
 
 def _kind(column: "pd.Series[str]", name: str) -> str:

@@ -10,7 +10,7 @@ from smoothing_framework.tables.cells import stamps
 from smoothing_framework.tables.layout import names
 from smoothing_framework.tables.layout.body import Body
 
-_MOSTLY = 0.8
+MOSTLY = 0.8  # of the steps between rows: an order survives a few misplaced ones
 _NO_ACCIDENT = 10  # rows: a measurement does not go up by exactly one for so long
 
 
@@ -90,9 +90,9 @@ def _by_values(name: str, values: Any, first: bool, before: bool, dated: bool) -
 
 def _in_order(values: Any) -> bool:
     steps = np.sign(np.diff(values))
-    return bool(steps.any() and abs(steps.sum()) >= (2 * _MOSTLY - 1) * np.count_nonzero(steps))
+    return bool(steps.any() and abs(steps.sum()) >= (2 * MOSTLY - 1) * np.count_nonzero(steps))
 
 
 def _counts(values: Any) -> bool:
     steps = np.diff(values)
-    return is_whole(values[1:]) and bool(max((steps == 1).mean(), (steps == -1).mean()) >= _MOSTLY)
+    return is_whole(values[1:]) and bool(max((steps == 1).mean(), (steps == -1).mean()) >= MOSTLY)

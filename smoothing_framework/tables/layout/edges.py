@@ -32,11 +32,7 @@ class Pattern(NamedTuple):
     def looks(self, row: Sequence[str]) -> list[str]:
         """The kind of each typed cell. A unit is at home only in a column that has units."""
         return [
-            (
-                kind(row[k])
-                if self.kinds[k] != "amount"
-                else look(row[k]).replace("amount", "number")
-            )
+            look(row[k]).replace("amount", "number" if self.kinds[k] == "amount" else "text")
             for k in self.typed
         ]
 
@@ -93,9 +89,8 @@ def first_row(head: list[Row], pattern: Pattern) -> int:
             found == {"text"} and width > 1 and start - 1 not in named
         ):
             return k + 1
-        if found <= {"number", "date"} and head[k + 1].line == head[k].line + 1:
-            break
-        if found <= {"number", "date"} and not times_across(rows[k + 1]):
+        adjacent = head[k + 1].line == head[k].line + 1
+        if found <= {"number", "date"} and (adjacent or not times_across(rows[k + 1])):
             break
     # pandas names an unnamed series 0, beside an empty name for the index; a bond's name is 10.
     unnamed = rows[start][:width] == ["", *map(str, range(width - 1))]
@@ -103,17 +98,10 @@ def first_row(head: list[Row], pattern: Pattern) -> int:
     if width > 1 and (unnamed or numbered):
         return start + 1
     # Under a header, a label with no values is a missing value; but not pandas' name of the index.
-    empty = (
-        all(not row[k] for row in rows[named[-1] + 1 : start] for k in pattern.typed)
-        if named
-        else False
-    )
+    between = range(named[-1] + 1, start) if named else ()
+    empty = not any(rows[k][j] for k in between for j in pattern.typed)
     if empty and pattern.typed[0] > 0 and "date" not in pattern.kinds:
-        labels = [
-            k
-            for k in range(named[-1] + 1, start)
-            if not role(head[k].label) and not is_units(rows[k])
-        ]
+        labels = (k for k in between if not role(head[k].label) and not is_units(rows[k]))
         start = min(labels, default=start)
     while start and pattern.is_broken_data(above := rows[start - 1]) and not times_across(above):
         if start == 1 and not (width == 1 and re.search(r"\d[.,]\d", head[0].label)):
@@ -147,19 +135,11 @@ def totals(rows: list[Row], pattern: Pattern) -> set[int]:
 
 def last_line(tail: list[Row], pattern: Pattern, sums: set[int]) -> int:
     """The last line of data. A mistyped value counts, so that it is reported as such."""
-    data = (
-        row.line
-        for row in reversed(tail)
-        if row.line not in sums
-        and (pattern.is_data(row.cells) or pattern.is_broken_data(row.cells))
-    )
-    last = next(data, tail[-1].line)
-    for row in tail:
-        if (
-            row.line == last + 1
-            and row.line not in sums
-            and not _is_note(" ".join(row.cells).strip())
-        ):
+    rows = [row for row in tail if row.line not in sums]
+    data = (r for r in rows[::-1] if pattern.is_data(r.cells) or pattern.is_broken_data(r.cells))
+    last = next(data, tail[-1]).line
+    for row in rows:
+        if row.line == last + 1 and not _is_note(" ".join(row.cells).strip()):
             last = row.line
     return last
 

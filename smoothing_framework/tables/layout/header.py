@@ -48,16 +48,12 @@ def read_header(file: File, above: list[Row], kinds: list[str], first: int, name
     # Runs of spaces do not show which column a word of another row is about.
     joined = [
         row
-        for row in above
+        for row in worded
         if file.grid.delimiter != SPACES
         and last.line - row.line == len(above[above.index(row) : above.index(last)])
     ]
-    full = [
-        row
-        for row in joined
-        if 2 * sum(map(bool, row.cells[1:width])) >= width - 1 > 0 and row in worded
-    ]
-    block = [row for row in joined if full and row.line >= full[0].line and row in worded] or [last]
+    full = [row for row in joined if 2 * sum(map(bool, row.cells[1:width])) >= width - 1 > 0]
+    block = [row for row in joined if full and row.line >= full[0].line] or [last]
     main = _main_row(full, last)
     names = _names(file.grid, main, width, first)
     if not names:
@@ -65,9 +61,8 @@ def read_header(file: File, above: list[Row], kinds: list[str], first: int, name
     if main is not last and role(last.cells[0]):
         names[0] = last.cells[0]
     rows = [row.cells for row in block if len(block) > 1]
-    names += [""] * (
-        max((k + 1 for row in rows for k, cell in enumerate(row) if cell), default=0) - len(names)
-    )
+    widest = max((k + 1 for row in rows for k, cell in enumerate(row) if cell), default=0)
+    names += [""] * (widest - len(names))
     aliases = [[row[k] if k < len(row) else "" for row in rows] for k in range(len(names))]
     return Header(names, aliases, [row.line for row in above if row.line >= block[0].line])
 
@@ -120,8 +115,7 @@ def _names(grid: Grid, row: Row, width: int, first: int) -> list[str]:
         elif len(names) != grid.cells.loc[first].astype(bool).sum():
             raise InputError(
                 f"Line {row.line} has {len(names)} names for {width} columns. Quote names that "
-                "have "
-                "spaces."
+                "have spaces."
             )
     names = [" ".join(name.split()) for name in names]
     if (
@@ -143,9 +137,8 @@ def _names(grid: Grid, row: Row, width: int, first: int) -> list[str]:
 def _from_comments(file: File, width: int, first: int) -> Header:
     """NumPy and many instruments write the names in the last comment, or above one of units."""
     rows: list[Row] = []
-    for line in reversed(
-        [line for line in file.comments if line < first][-2:] if width > 1 else []
-    ):
+    above = [line for line in file.comments if line < first and width > 1]
+    for line in reversed(above[-2:]):
         text = file.grid.lines[line - 1].strip().lstrip("#%/ ").replace('"', "")
         names = list(split([text or "0"], file.separator).iloc[0].str.strip())
         if len(names) != width or any(kind(name) in ("number", "date") for name in names):

@@ -78,11 +78,8 @@ def _named_parts(body: Body, top: pd.DataFrame, numeric: dict[int, Any]) -> dict
     for k, values in numeric.items():
         role = body.role(k)
         if role == "time" and is_whole(values) and values.min() >= 0 and values.max() <= 240_000:
-            role = (
-                None
-                if stamps.form(values, role) in ("year", "serial") and k == min(numeric)
-                else "clock"
-            )
+            is_date = stamps.form(values, role) in ("year", "serial") and k == min(numeric)
+            role = None if is_date else "clock"
         if role in (*names.PARTS, "clock") and is_whole(values):
             found.setdefault(str(role), k)
     after = found.get("hour", len(body.names)) + 1

@@ -46,16 +46,11 @@ def close_gaps(
         return values, index, rows, None
     if gaps is None:
         first = show(written(index)[np.argmax(calendar.counts > 1)])
-        return (
-            values,
-            index,
-            rows,
-            (
-                f"{absent} step(s) of the calendar absent, first after {first}, and each row "
-                "counts as "
-                "one: --gaps fill makes them missing values, and --gaps ignore accepts this"
-            ),
+        notice = (
+            f"{absent} step(s) of the calendar absent, first after {first}, and each row counts as "
+            "one: --gaps fill makes them missing values, and --gaps ignore accepts this"
         )
+        return values, index, rows, notice
     check_size(len(index) + absent, values.shape[1])
     counts = np.append(calendar.counts, 1)
     rows = np.cumsum(counts) - counts
@@ -67,12 +62,8 @@ def close_gaps(
     times = calendar.to_times(np.repeat(calendar.ordinals, counts) + offsets).astype(index.dtype)
     filled = np.full((len(times), values.shape[1]), np.nan)
     times[rows], filled[rows] = index.to_numpy(), values
-    return (
-        filled,
-        pd.Index(times, name=index.name),
-        rows,
-        f"{absent} absent step(s) filled in as missing",
-    )
+    notice = f"{absent} absent step(s) filled in as missing"
+    return filled, pd.Index(times, name=index.name), rows, notice
 
 
 def _calendar(times: Any) -> _Calendar | None:
@@ -127,11 +118,8 @@ def _open_days(days: Any) -> Any:
         working, there = every[~closed | present], present[~closed | present]
         run = np.cumsum(there)
         holiday = ~there & (np.bincount(run)[run] - 1 <= _HOLIDAY)
-        return (
-            working[~holiday]
-            if holiday.sum() <= max(_HOLIDAY, _HOLIDAYS * len(working))
-            else working
-        )
+        plausible = holiday.sum() <= max(_HOLIDAY, _HOLIDAYS * len(working))
+        return working[~holiday] if plausible else working
     return every
 
 
@@ -142,9 +130,8 @@ def _by_session(times: Any, days: Any) -> _Calendar | None:
         return None
     calendar = _open_days(dates)
     night = np.timedelta64(1, "D") - np.ptp(slots)
-    if (night < _NIGHT or night <= np.diff(slots).min()) and len(calendar) > np.ptp(dates).astype(
-        int
-    ):
+    open_daily = len(calendar) > np.ptp(dates).astype(int)
+    if (night < _NIGHT or night <= np.diff(slots).min()) and open_daily:
         return None
     ordinals = np.searchsorted(calendar, days) * len(slots) + np.searchsorted(slots, times - days)
     return _regular(ordinals, lambda k: calendar[k // len(slots)] + slots[k % len(slots)])

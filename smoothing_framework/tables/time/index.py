@@ -62,17 +62,15 @@ def time_name(body: Body, k: int) -> str:
 
 
 def _floats(column: "pd.Series[Any]", name: str) -> Any:
-    comma = column.dtype.kind != "f" and "," in "".join(column) and decimal_mark(column, ",") == ","
-    values = numbers(column, name, "," if comma or _all_commas(column) else ".")
+    values = numbers(column, name, "," if column.dtype.kind != "f" and _has_commas(column) else ".")
     for line in column.index[np.isnan(values)][:1]:
         raise InputError(f"Line {line} has no {name}.")
     return values
 
 
-def _all_commas(column: "pd.Series[Any]") -> bool:
-    return column.dtype.kind != "f" and all(
-        re.fullmatch(r"-?\d+,\d+", cell) for cell in column[:500]
-    )
+def _has_commas(column: "pd.Series[str]") -> bool:
+    proven = "," in "".join(column) and decimal_mark(column, ",") == ","
+    return proven or all(re.fullmatch(r"-?\d+,\d+", cell) for cell in column[:500])
 
 
 def _field(column: "pd.Series[Any]", part: str, name: str, kind: str) -> Any:
@@ -89,12 +87,10 @@ def _field(column: "pd.Series[Any]", part: str, name: str, kind: str) -> Any:
         return values
     codes, distinct = pd.factorize(column.to_numpy())
     if part != "clock":
-        return np.array([formats.period(cell, part[0].upper()) or np.nan for cell in distinct])[
-            codes
-        ]
-    return {
-        "second": _seconds(distinct, column.index[np.unique(codes, return_index=True)[1]])[codes]
-    }
+        periods = [formats.period(cell, part[0].upper()) or np.nan for cell in distinct]
+        return np.array(periods)[codes]
+    first_lines = column.index[np.unique(codes, return_index=True)[1]]
+    return {"second": _seconds(distinct, first_lines)[codes]}
 
 
 def _seconds(clocks: Any, lines: Any) -> Any:
@@ -130,23 +126,18 @@ def _from_numbers(column: "pd.Series[Any]", name: str, values: Any, header: str)
     scale = 100 if form == "year" and len(values) > 2 and stamps.form(hundredths) == "month" else 1
     form, values = ("month", hundredths) if scale > 1 else (form, values)  # 1871.01 to 1871.12
     if form in (None, "year") or (times := stamps.to_dates(values, str(form))).hasnans:
-        return Times(
-            plain,
-            lambda index: _whole_if_possible(np.asarray(index), name),
-            form is not None,
-        )
+        return Times(plain, lambda index: _whole_if_possible(index, name), form is not None)
 
     def written(index: Any) -> "pd.Index[Any]":
         if len(index) == len(plain):
             return plain.sort_values()
-        return _whole_if_possible(
-            np.asarray(stamps.from_dates(index, str(form), values)) / scale, name
-        )
+        return _whole_if_possible(stamps.from_dates(index, str(form), values) / scale, name)
 
     return Times(times.rename(name), written)
 
 
 def _whole_if_possible(values: Any, name: str) -> "pd.Index[Any]":
+    values = np.asarray(values)
     whole = (values % 1 == 0).all() and abs(values).max() < 2.0**63
     index: pd.Index[Any] = pd.Index(values.astype(np.int64) if whole else values, name=name)
     return index
@@ -158,10 +149,8 @@ def _across_zones(local: pd.DatetimeIndex, offsets: Any) -> Times:
     order = instants.argsort()
     steps = [np.diff(times.to_numpy()[order]) for times in (local, instants)]
     repeats = (steps[0] <= np.timedelta64(0, "s")).any()
-    if (
-        not repeats
-        and (steps[0] == np.median(steps[0])).sum() >= (steps[1] == np.median(steps[1])).sum()
-    ):
+    even_local, even_utc = ((some == np.median(some)).sum() for some in steps)
+    if not repeats and even_local >= even_utc:
         return Times(local)
 
     def written(index: Any) -> "pd.Index[Any]":
@@ -195,7 +184,6 @@ def label_ranks(column: "pd.Series[str]") -> Any:
 def _check_present(body: Body, k: int, column: "pd.Series[Any]") -> None:
     """In a large file, a mark that the sample lacks is reported later, as no date."""
     marks = [cell for cell in {"", *body.sample[k][:2000]} if is_missing(cell)]
-    for line in column.index[column.isna() if column.dtype.kind in "fM" else column.isin(marks)][
-        :1
-    ]:
+    absent = column.isna() if column.dtype.kind in "fM" else column.isin(marks)
+    for line in column.index[absent][:1]:
         raise InputError(f"Line {line} has no {time_name(body, k)}. {MEND}")

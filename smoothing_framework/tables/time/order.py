@@ -11,10 +11,8 @@ from smoothing_framework.tables.cells import stamps
 from smoothing_framework.tables.cells.days import dates
 from smoothing_framework.tables.layout import names
 from smoothing_framework.tables.layout.body import Body
-from smoothing_framework.tables.layout.claims import floats
+from smoothing_framework.tables.layout.claims import MOSTLY, floats
 from smoothing_framework.tables.time.index import Times, label_ranks
-
-_MOSTLY = 0.8
 
 
 def show(time: object) -> str:
@@ -50,7 +48,7 @@ def _may_sort(values: Any, role: str | None) -> bool:
         )
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
     rotated = (falls == 1 and values[-1] < values[0]) or (rises == 1 and values[-1] > values[0])
-    even = np.isclose(distinct, np.median(distinct)).mean() >= _MOSTLY
+    even = np.isclose(distinct, np.median(distinct)).mean() >= MOSTLY
     return bool(even and role not in ("counter", None) and (role == "step" or not rotated))
 
 
@@ -65,11 +63,8 @@ def check_forward(body: Body, others: list[int]) -> None:
             ranks = label_ranks(top[k])
         elif body.kinds[k] == "number" and not names.is_measure(name):
             values = floats(top[k])
-            ranks = (
-                values
-                if len(values) and (stamps.form(values) or names.mentions_time(name))
-                else None
-            )
+            if len(values) and (stamps.form(values) or names.mentions_time(name)):
+                ranks = values
         if ranks is not None and _runs_backward(np.diff(ranks)):
             raise InputError(
                 f"Column {body.name(k)!r} runs backward, from {top[k].iloc[0][:40]!r}, and may be "
@@ -96,7 +91,7 @@ def _check_rivals(body: Body, key: int) -> None:
 def _runs_backward(steps: Any) -> bool:
     """Months that run backward rise once a year, and those that run forward fall as often."""
     moves = steps[steps != 0]
-    return len(moves) > 0 and bool((moves < 0).mean() >= _MOSTLY or (moves == -1).mean() > 0.5)
+    return len(moves) > 0 and bool((moves < 0).mean() >= MOSTLY or (moves == -1).mean() > 0.5)
 
 
 def sorting(index: "pd.Index[Any]") -> Any:
