@@ -33,15 +33,13 @@ class ErrorBar:
     @property
     def bias(self) -> Array:
         """Of the mean of `values`."""
-        bias: Array = (self.others.mean(axis=0) - self.values.mean(axis=0)) / (self.ratio - 1)
-        return bias
+        return np.asarray((self.others.mean(axis=0) - self.values.mean(axis=0)) / (self.ratio - 1))
 
     @property
     def bias_standard_error(self) -> Array:
         """Of `bias`."""
         variance = _variance_of_mean(self.values) + _variance_of_mean(self.others)
-        error: Array = np.sqrt(variance) / abs(self.ratio - 1)
-        return error
+        return np.asarray(np.sqrt(variance) / abs(self.ratio - 1))
 
     def interval(self, level: float) -> tuple[Array, Array]:
         """Welch's interval around the mean less its bias, stretched in two ways.
@@ -76,8 +74,7 @@ def allowance(biases: Array) -> Array:
 
 
 def _variance_of_mean(values: Array) -> Array:
-    variance: Array = values.var(axis=0, ddof=1) / len(values)
-    return variance
+    return np.asarray(values.var(axis=0, ddof=1) / len(values))
 
 
 def log_mean_exp(logs: Sequence[float]) -> float:

@@ -85,9 +85,8 @@ class Pilot:
                 options.append((size > _MOST_HISTORY, work, n, count))
         options.sort()
         _, work, n, count = next((o for o in options if self._allows(o[2])), options[0])
-        return Plan(
-            self, limits, n, count, self.seconds * work / self.work(self.job.problem.n_particles)
-        )
+        seconds = self.seconds * work / self.work(self.job.problem.n_particles)
+        return Plan(self, limits, n, count, seconds)
 
     def _allows(self, n: int) -> bool:
         try:
@@ -163,9 +162,8 @@ class Plan:
         done: list[Outcome] = []
         wanted = min(self.replicates, 2 * _PILOT_RUNS)
         while len(done) < wanted:
-            attrs.evolve(
-                self, replicates=wanted, seconds=self.seconds * wanted / self.replicates
-            ).check_budget(budget)
+            seconds = self.seconds * wanted / self.replicates
+            attrs.evolve(self, replicates=wanted, seconds=seconds).check_budget(budget)
             done += run_groups([(job, main.spawn(wanted - len(done)))], executor, "smoothing")[0]
             squares = stack(done).var(axis=0) * len(done)
             variance = (squares + _PILOT_RUNS * predicted) / (len(done) - 1 + _PILOT_RUNS)

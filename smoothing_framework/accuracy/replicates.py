@@ -139,9 +139,8 @@ class ReplicatedResult(SmoothingResult):
         pooled.pop("collapse", None)
         self.doubts = {**diagnostics.lasting_collapse(self.lowest_ess, n), **pooled}
         if job.path_smoother and "paths" not in job.smoother.gives:
-            self._path_runs = Runs(
-                attrs.evolve(job, smoother=job.path_smoother), run_seeds, signatures
-            )
+            for_paths = attrs.evolve(job, smoother=job.path_smoother)
+            self._path_runs = Runs(for_paths, run_seeds, signatures)
 
     def has(self, summary: str) -> bool:
         return super().has(summary) or (summary == "smoothed" and self._outcomes[0].has_marginals)
@@ -156,14 +155,12 @@ class ReplicatedResult(SmoothingResult):
 
     @property
     def ess(self) -> Array:
-        mean: Array = np.mean([one.ess for one in self._outcomes], axis=0)
-        return mean
+        return np.asarray(np.mean([one.ess for one in self._outcomes], axis=0))
 
     @property
     def lowest_ess(self) -> Array:
         """At each time, the lowest ESS of a typical replicate."""
-        median: Array = np.median([one.lowest_ess for one in self._outcomes], axis=0)
-        return median
+        return np.asarray(np.median([one.lowest_ess for one in self._outcomes], axis=0))
 
     @property
     def predicted(self) -> Marginals:
@@ -176,6 +173,8 @@ class ReplicatedResult(SmoothingResult):
     @property
     def smoothed(self) -> Marginals:
         self._states_asked_for()
+        if not self.has("smoothed"):
+            raise self._unavailable("smoothed")
         return self._law("smoothed")
 
     @functools.cached_property
@@ -185,22 +184,6 @@ class ReplicatedResult(SmoothingResult):
         first = next(paths)
         memory.require(2 * first.nbytes * self.n_replicates, "Keeping the paths of every replicate")
         return np.concatenate([first, *paths], axis=1)
-
-    @property
-    def replicates(self) -> Any:
-        return self._layout.restore(self._bar("replicates").values)
-
-    @property
-    def standard_error(self) -> Any:
-        return self._layout.restore(self._bar("standard_error").standard_error)
-
-    @property
-    def bias(self) -> Any:
-        return self._layout.restore(self._bar("bias").bias)
-
-    @property
-    def bias_standard_error(self) -> Any:
-        return self._layout.restore(self._bar("bias_standard_error").bias_standard_error)
 
     def interval(self, level: float = 0.95) -> Any:
         lower, upper = self._bar("interval").interval(level)
@@ -219,6 +202,10 @@ class ReplicatedResult(SmoothingResult):
         lower, upper = self._bar("log_likelihood_interval", _logs).interval(level)
         return lower.item(), max(upper.item(), self.log_likelihood)
 
+    def _from_error_bar(self, summary: str) -> Any:
+        name = "values" if summary == "replicates" else summary
+        return self._layout.restore(getattr(self._bar(summary), name))
+
     def _bar(self, summary: str, read: Callable[[Sequence[Outcome]], Array] = stack) -> ErrorBar:
         if self.n_replicates < 2:
             raise self._needs_replicates(summary)
@@ -228,8 +215,6 @@ class ReplicatedResult(SmoothingResult):
         return ErrorBar(read(self._outcomes), read(self._others), ratio)
 
     def _law(self, name: str) -> Marginals:
-        if name == "smoothed" and not self.has(name):
-            raise self._unavailable(name)
         return self._laws.setdefault(name, Pooled(self._runs, name, self._traits.angles))
 
     def _single_runs(self) -> Runs:

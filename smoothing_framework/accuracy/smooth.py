@@ -46,9 +46,8 @@ def smooth(
     to measure the bias. They run on the `executor`, with the same numbers on any.
     """
     settings = Settings(filter, smoother, n_particles, seed, replicates, executor)
-    choice: Choice[SmoothingResult] = Choice(
-        Job.of(model, observations, functional, settings), settings
-    )
+    job = Job.of(model, observations, functional, settings)
+    choice: Choice[SmoothingResult] = Choice(job, settings)
     shared = seeds.fixed(seed)
     if settings.replicates > 1:
         _replicate_until_chosen([choice], [shared], settings)

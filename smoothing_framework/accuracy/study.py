@@ -104,9 +104,8 @@ def run_study(
     tasks, owners = [], []
     for label, horizon, n in (key for key in grid if key not in cells):
         job = attrs.evolve(whole, smoother=methods[label]).truncated(horizon + 1).resized(n)
-        run_seeds = np.random.SeedSequence(
-            [*file.entropy, zlib.crc32(label.encode()), horizon, n]
-        ).spawn(count)
+        entropy = [*file.entropy, zlib.crc32(label.encode()), horizon, n]
+        run_seeds = np.random.SeedSequence(entropy).spawn(count)
         for start in range(0, count, _RUNS_A_TASK):
             tasks.append(functools.partial(_run_some, job, run_seeds[start : start + _RUNS_A_TASK]))
             owners.append((label, horizon, n))

@@ -134,10 +134,8 @@ def _sizes(lag: int, T: int) -> tuple[int, int]:
 
 
 def _per_term(oscillations: ArrayLike, lag: int, T: int) -> Array:
-    sizes, n_terms = (
-        np.asarray(_NOT_NEGATIVE.convert("oscillations", oscillations)),
-        _sizes(lag, T)[1],
-    )
+    sizes = np.asarray(_NOT_NEGATIVE.convert("oscillations", oscillations))
+    n_terms = _sizes(lag, T)[1]
     if sizes.shape not in ((), (n_terms,)):
         raise InputError(f"oscillations must be one number or {n_terms}; got shape {sizes.shape}.")
     return np.broadcast_to(sizes, n_terms)

@@ -54,10 +54,7 @@ def plan_for_tolerance(
         Domain(lower=0, array=False).convert("budget", budget)
     settings = Settings(filter, smoother, FEWEST_PARTICLES, seed, executor=executor)
     job = Job.of(model, observations, functional, settings)
-    if settings.automatic:
-        plan = _cheapest(job, settings, tolerance, budget)
-    else:
-        plan = _plan(job, settings, tolerance, budget)
+    plan = (_cheapest if settings.automatic else _plan)(job, settings, tolerance, budget)
     plan.check_budget(budget)
     job = plan.pilot.job
     job.smoother.check(attrs.evolve(job.problem, n_particles=plan.n_particles))
@@ -109,11 +106,8 @@ def _plan(job: Job, settings: Settings, tolerance: Any, budget: float) -> Plan:
 
 def _cheapest(job: Job, settings: Settings, tolerance: Any, budget: float) -> Plan:
     """Another method gets a pilot unless a reliable plan stands against it."""
-    best: Plan | Exception
-    try:
-        best = _plan(job, settings, tolerance, budget)
-    except (IncompatibleError, ImpossibleObservationError) as error:
-        best = error
+    first = choice.Attempt(job, (IncompatibleError, ImpossibleObservationError))
+    best = first.call(_plan, job, settings, tolerance, budget)
     far_over_budget = (
         isinstance(best, Plan) and _is_reliable(best) and best.seconds > _MOST_GAIN * budget
     )

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+import attrs
 import numpy as np
 
 from smoothing_framework.engine import registry
@@ -21,6 +22,7 @@ from smoothing_framework.interfaces.models.traits import angles_of
 from smoothing_framework.interfaces.smoothers.problem import Problem
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother, OnlineSmoother
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.support.layout import Layout
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,8 +88,8 @@ class FilterResult(ForwardSummaries):
 
         series = self.observations
         columns: dict[str, Array] = {}
-        for name, law in self._laws_to_table().items():
-            columns |= tables.law_columns(name, law, quantiles, self.state_names)
+        for name in ("filtered", "smoothed") if self.has("smoothed") else ("filtered",):
+            columns |= tables.law_columns(name, getattr(self, name), quantiles, self.state_names)
         if fitted:
             if self.has("smoothed"):
                 columns |= tables.law_columns("fitted", self.fitted, quantiles, series.column_names)
@@ -97,9 +99,6 @@ class FilterResult(ForwardSummaries):
             observed = dict(zip(series.names, observed.values(), strict=True))
         index = pd.RangeIndex(len(series), name="t") if series.index is None else series.index
         return pd.DataFrame(observed | columns, index=index)
-
-    def _laws_to_table(self) -> dict[str, Marginals]:
-        return {"filtered": self.filtered}
 
     def _repr_fields(self) -> str:
         return (
@@ -185,22 +184,22 @@ class SmoothingResult(FilterResult):
     @property
     def replicates(self) -> Any:
         """Each replicate's estimate, along a first axis."""
-        raise self._needs_replicates("replicates")
+        return self._from_error_bar("replicates")
 
     @property
     def standard_error(self) -> Any:
         """The Monte Carlo standard error of `estimate`. It does not include the bias."""
-        raise self._needs_replicates("standard_error")
+        return self._from_error_bar("standard_error")
 
     @property
     def bias(self) -> Any:
         """The estimated bias of `estimate`, of order T / N, from runs at a second N."""
-        raise self._needs_replicates("bias")
+        return self._from_error_bar("bias")
 
     @property
     def bias_standard_error(self) -> Any:
         """The standard error of `bias`."""
-        raise self._needs_replicates("bias_standard_error")
+        return self._from_error_bar("bias_standard_error")
 
     def interval(self, level: float = 0.95) -> Any:
         """(lower, upper) for the exact value, allowing for noise and bias; or a dict of them."""
@@ -226,9 +225,8 @@ class SmoothingResult(FilterResult):
             self.doubts, self._deferred = self._deferred, {}
             warn_of(self.doubts, stacklevel, named=True)
 
-    def _laws_to_table(self) -> dict[str, Marginals]:
-        smoothed = {"smoothed": self.smoothed} if self.has("smoothed") else {}
-        return super()._laws_to_table() | smoothed
+    def _from_error_bar(self, summary: str) -> Any:
+        raise self._needs_replicates(summary)
 
     def _needs_replicates(self, summary: str) -> UnavailableError:
         return UnavailableError(f".{summary} needs replicates: pass replicates=10, for instance.")
@@ -242,11 +240,8 @@ class SmoothingResult(FilterResult):
     def __repr__(self) -> str:
         parts = [f"estimate={_short(self.estimate)}"]
         if self.n_replicates > 1:
-            parts += [
-                f"standard_error={_short(self.standard_error, 2)}",
-                f"bias={_short(self.bias, 2)}",
-            ]
-            parts += [f"n_replicates={self.n_replicates}"]
+            parts += [f"standard_error={_short(self.standard_error, 2)}"]
+            parts += [f"bias={_short(self.bias, 2)}", f"n_replicates={self.n_replicates}"]
         if self.lags is not None:
             parts += [f"lag={np.median(self.lags):.0f}", f"lag_bias={_short(self.lag_bias, 2)}"]
         parts += [self._repr_fields(), f"smoother={self.smoother.label}"]
@@ -266,12 +261,12 @@ class SmoothingResult(FilterResult):
                 "The error is that of the simulation, and not the functional's own spread."
             )
         if self.lags is not None:
-            facts["median lag"], parts["bias from the lag"] = (
-                f"{np.median(self.lags):.0f}",
-                self.lag_bias,
-            )
-        columns = [_entries(part) for part in parts.values()]
-        rows = [(label, *(column[label] for column in columns)) for label in columns[0]]
+            facts["median lag"] = f"{np.median(self.lags):.0f}"
+            parts["bias from the lag"] = self.lag_bias
+        layout = Layout.of(self.estimate)
+        labels = attrs.evolve(layout, keys=layout.keys or ("functional",)).labels()
+        columns = (layout.flatten(part).tolist() for part in parts.values())
+        rows = list(zip(labels, *columns, strict=True))
         return tables.as_html("Smoothing result", facts, ["", *parts], rows, notes)
 
     def _states(self) -> Marginals:
@@ -294,12 +289,3 @@ def _function_of(f: Callable[[int, Array], Any], run: SmoothingResult) -> Margin
 
 def _new_observations(n_runs: int, run: SmoothingResult) -> Marginals:
     return new_observations(run.forward, run._states(), run._seed("fitted"), n_runs)
-
-
-def _entries(value: Any) -> dict[str, float]:
-    """Each number of an estimate, by a label."""
-    return {
-        f"{name}{list(where) if where else ''}": float(number)
-        for name, part in (value if isinstance(value, dict) else {"functional": value}).items()
-        for where, number in np.ndenumerate(part)
-    }

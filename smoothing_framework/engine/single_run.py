@@ -66,8 +66,7 @@ class SinglePass(FilterResult):
 
     @property
     def lowest_ess(self) -> Array:
-        lowest: Array = self.forward.records()[1:].min(axis=0)
-        return lowest
+        return np.asarray(self.forward.records()[1:].min(axis=0))
 
     @property
     def predicted(self) -> Marginals:
