@@ -5,6 +5,7 @@ that it was not more than that.
 """
 
 import functools
+import math
 from typing import Any, cast
 
 import numpy as np
@@ -158,3 +159,16 @@ class Densities:
         other = Densities(model, self.rows)
         vars(other)["_values"] = self._values
         return other
+
+
+def require_scalar_densities(model: sf.StateSpaceModel, needed_by: str) -> None:
+    """Raise unless a grid can serve this model."""
+    model.require("log_transition", needed_by=needed_by)
+    structure = sf.Structure.of(model)
+    if math.prod(shape := structure.state_shape) > 1:
+        raise sf.IncompatibleError(
+            f"{needed_by} needs a scalar state, and that of {model.label} has shape {shape}. "
+            "Name another method, or none."
+        )
+    if not structure.initial.has_density and len(Densities(model, []).starts) > 1:
+        model.require("log_initial", needed_by=needed_by)

@@ -1,5 +1,5 @@
 """The guide: a Gaussian approximation of the whole posterior, fitted to a black-box model.
 
-The `guided` filter draws from it, and the `splice` smoother follows it. docs/guided.md has the
-method. Here a state is always a vector, and particles are (n, d).
+Its `filter` and its `likelihood` draw from it, and its `smoother` follows it. docs/guided.md has
+the method. Here a state is always a vector, and particles are (n, d).
 """

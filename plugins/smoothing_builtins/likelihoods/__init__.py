@@ -1,7 +1,8 @@
 """The built-in likelihoods."""
 
+from smoothing_builtins.grid.likelihood import GridLikelihood
+from smoothing_builtins.guide.likelihood import GuidedLikelihood
 from smoothing_builtins.kalman.likelihood import KalmanLikelihood
 from smoothing_builtins.likelihoods.particle import ParticleLikelihood
-from smoothing_builtins.likelihoods.whole_series import GridLikelihood, GuidedLikelihood
 
 __all__ = ["GridLikelihood", "GuidedLikelihood", "KalmanLikelihood", "ParticleLikelihood"]

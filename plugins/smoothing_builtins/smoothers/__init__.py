@@ -1,15 +1,17 @@
 """The built-in smoothers."""
 
+import sys
+
+from smoothing_builtins.grid.smoother import ForwardBackward
+from smoothing_builtins.guide.smoother import Splice
 from smoothing_builtins.smoothers.adaptive_lag import AdaptiveLag
 from smoothing_builtins.smoothers.adasmooth import AdaSmooth
 from smoothing_builtins.smoothers.ffbs import FFBS
 from smoothing_builtins.smoothers.ffbsi import FFBSi
 from smoothing_builtins.smoothers.fixed_lag import FixedLag
-from smoothing_builtins.smoothers.forward_backward import ForwardBackward
 from smoothing_builtins.smoothers.forward_ffbs import ForwardFFBS
 from smoothing_builtins.smoothers.paris import PaRIS
 from smoothing_builtins.smoothers.path_space import PathSpace
-from smoothing_builtins.smoothers.splice import Splice
 
 __all__ = [
     "FFBS",
@@ -23,3 +25,9 @@ __all__ = [
     "PathSpace",
     "Splice",
 ]
+
+for _path, _class in (
+    ("forward_backward", ForwardBackward),
+    ("splice", Splice),
+):  # their released modules
+    globals()[_path] = sys.modules[f"{__name__}.{_path}"] = sys.modules[_class.__module__]

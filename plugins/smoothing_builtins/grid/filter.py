@@ -1,8 +1,5 @@
 """The grid filter: a point-mass filter (Bucy and Senne, 1971) that lays its own nodes."""
 
-import functools
-import itertools
-import math
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -10,13 +7,13 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
-from smoothing_builtins.filters.whole_series import WholeSeriesFilter
-from smoothing_builtins.grid.densities import Densities
+from smoothing_builtins.grid.densities import Densities, require_scalar_densities
 from smoothing_builtins.grid.laws import GridMarginals
 from smoothing_builtins.grid.layout import AIM, Layout, lay_out
+from smoothing_builtins.grid.likelihood import OnFixedNodes
 from smoothing_builtins.grid.passes import Solution
-from smoothing_builtins.grid.quick import QuickMesh
 from smoothing_builtins.grid.transitions import Transitions
+from smoothing_builtins.whole_series import WholeSeriesFilter
 from smoothing_framework import Array
 
 
@@ -35,14 +32,7 @@ class Grid(WholeSeriesFilter):
     precision: ClassVar[float | None] = 2 * AIM
 
     def check(self, model: sf.StateSpaceModel) -> None:
-        model.require("log_transition", needed_by=self.label)
-        structure = sf.Structure.of(model)
-        if math.prod(shape := structure.state_shape) > 1:
-            raise sf.IncompatibleError(
-                f"{self.label} needs a scalar state, and that of {model.label} has shape {shape}."
-            )
-        if not structure.initial.has_density and len(Densities(model, []).starts) > 1:
-            model.require("log_initial", needed_by=self.label)
+        require_scalar_densities(model, self.label)
 
     @np.errstate(all="ignore")  # nodes go where the model may overflow
     def for_series(
@@ -51,7 +41,6 @@ class Grid(WholeSeriesFilter):
         self.check(model)
         return FittedGrid(self.label, lay_out(model, list(observations))[0])
 
-    @np.errstate(all="ignore")
     def smooth_likelihood(
         self,
         rng: np.random.Generator,
@@ -61,7 +50,7 @@ class Grid(WholeSeriesFilter):
         near: sf.Likelihood | None,
         quick: bool,
     ) -> sf.Likelihood:
-        return _GridLikelihood(*lay_out(model, list(observations), not quick))
+        return OnFixedNodes(model, observations, quick)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -137,39 +126,3 @@ class FittedGrid(sf.ForwardFilter):
         which = np.arange(n) % len(x)
         logs = (logs + densities.log_seen(t, x))[which] - np.log(np.bincount(which))[which]
         return densities.own(x[which]), logs
-
-
-class _GridLikelihood(sf.Likelihood):
-    """On nodes that stay where they are, unless they lie round edges that may move."""
-
-    def __init__(self, layout: Layout, solution: Solution) -> None:
-        self._layout = layout
-        self._moving = any(mesh.rough for _, mesh in layout.stretches)
-        self.exact = layout.transitions.densities.finite
-        self.name = "finite forward pass" if self.exact else "grid"
-        self.terms, self.misgivings = solution.evidence, layout.misgivings
-        if self._moving or layout.error > AIM:
-            self.roughness = max(layout.error, 10 * AIM)
-
-    @np.errstate(all="ignore")
-    def at(self, model: sf.StateSpaceModel) -> Array:
-        layout, rows = self._layout, self._layout.transitions.densities.rows
-        transitions = Transitions.of(Densities(model, rows))
-        if self._moving:
-            layout, solution = lay_out(model, rows, verify=False)
-            if self._layout.fineness == 1:
-                return solution.evidence
-            layout = attrs.evolve(layout, fineness=self._layout.fineness)
-        elif len(starts := transitions.densities.starts) == 1 and not transitions.densities.finite:
-            layout = layout.from_start(starts)
-        return layout.solve(itertools.repeat(0.5), transitions).evidence
-
-    @np.errstate(all="ignore")
-    def afresh(self, rng: np.random.Generator, model: sf.StateSpaceModel) -> Array | None:
-        if self.exact:  # unless other parameters reach other states
-            return self.at(model) if hasattr(model, "n_states") else None
-        return self._quick.terms(model) if self._quick else None
-
-    @functools.cached_property
-    def _quick(self) -> QuickMesh | None:
-        return QuickMesh.like(self._layout.solve(itertools.repeat(0.5)))

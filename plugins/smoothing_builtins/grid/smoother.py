@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
-from smoothing_builtins.filters.grid import FittedGrid, Grid, GridFiltering
+from smoothing_builtins.grid.filter import FittedGrid, Grid, GridFiltering
 from smoothing_builtins.grid.laws import GridMarginals
 from smoothing_builtins.grid.sums import Sums
 

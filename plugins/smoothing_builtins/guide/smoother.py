@@ -8,8 +8,9 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
-from smoothing_builtins.filters.guided import FittedGuide, Guided
 from smoothing_builtins.guide.control import controlled_means
+from smoothing_builtins.guide.filter import Guided
+from smoothing_builtins.guide.fitted import FittedGuide
 from smoothing_builtins.guide.splicing import Paths
 from smoothing_builtins.guide.steps import TwistedSet
 from smoothing_framework import Array

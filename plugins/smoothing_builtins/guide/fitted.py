@@ -1,0 +1,114 @@
+"""Fits the guide of one model and series, for the filter and for the likelihood."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from typing import cast
+
+import attrs
+import numpy as np
+
+import smoothing_framework as sf
+from smoothing_builtins.guide import modes
+from smoothing_builtins.guide.filtering_laws import filtering_sets
+from smoothing_builtins.guide.posterior import Posterior
+from smoothing_builtins.guide.steps import TwistedSet, Twister
+from smoothing_builtins.guide.sweeps import refine
+from smoothing_builtins.guide.tracking import track
+
+LARGEST_DIMENSION = 64  # the guide's fits take d^2 points of d numbers at each time
+_DEFENSIVE, _FEW_COORDINATES = 0.05, 8  # with more, a plain draw is almost always a wasted one
+
+
+@attrs.frozen(kw_only=True)
+class GuideOptions:
+    """Those of the filter, which describes them, and of the likelihood."""
+
+    resampler: sf.Resampler = sf.component(sf.Resampler, default="systematic")
+    ess_threshold: float = sf.constant(lower=0, upper=1, default=0.5, array=False)
+    defensive: float | None = sf.constant(lower=0, upper=0.9, default=None, array=False)
+
+
+def require_gaussian(model: sf.StateSpaceModel, needed_by: str) -> None:
+    """Raise unless a guide can serve this model."""
+    structure = sf.Structure.of(model)
+    if not (structure.initial.gaussian and structure.transition.gaussian):
+        raise sf.IncompatibleError(
+            f"{needed_by} needs a GaussianTransitionModel whose sample_initial and "
+            "sample_transition, and their densities, are those of its moments; "
+            f"{model.label} is not one. Name another method, or none."
+        )
+    if (d := math.prod(structure.state_shape)) > LARGEST_DIMENSION:
+        raise sf.LimitError(
+            f"{needed_by} takes states of up to {LARGEST_DIMENSION} coordinates, and "
+            f"{model.label} has {d}. Smooth its independent parts one at a time."
+        )
+
+
+def fit_guide(
+    options: GuideOptions,
+    label: str,
+    model: sf.StateSpaceModel,
+    rows: Sequence[sf.Observation | None],
+) -> "FittedGuide":
+    """By a full search, which uses no randomness."""
+    posterior = Posterior(cast(sf.GaussianTransitionModel, model), list(rows))
+    with np.errstate(all="ignore"):  # trial points go where the model may overflow
+        first = track(posterior)
+        survey = modes.Survey(refine(posterior, first), False, ())
+        concave = False
+        with contextlib.suppress(ArithmeticError, LookupError, ValueError):  # far from any path
+            concave = modes.has_one_mode(posterior, survey.chain)
+        if not concave:
+            survey = modes.survey(posterior, first, survey.chain)
+    wary = (survey.chain.rough > 0 or not concave) and posterior.start.size <= _FEW_COORDINATES
+    defensive = _DEFENSIVE * wary if options.defensive is None else options.defensive
+    return FittedGuide(label, options, posterior.rows, posterior.shape, survey, defensive)
+
+
+@attrs.frozen(eq=False, repr=False)
+class FittedGuide(sf.ForwardFilter):
+    """The guided filter of one model and series."""
+
+    _label: str
+    options: GuideOptions
+    rows: list[sf.Observation | None]
+    shape: tuple[int, ...]
+    survey: modes.Survey
+    defensive: float
+
+    @property
+    def label(self) -> str:
+        return self._label
+
+    def twister(self, model: sf.StateSpaceModel) -> Twister:
+        """Its steps."""
+        posterior = Posterior(cast(sf.GaussianTransitionModel, model), self.rows, self.shape)
+        resampling = self.options.resampler, self.options.ess_threshold
+        return Twister(posterior, self.survey.chain, *resampling, self.defensive)
+
+    def misgivings(self) -> Sequence[str]:
+        return self.survey.misgivings
+
+    def initialize(
+        self, rng: np.random.Generator, model: sf.StateSpaceModel, n: int, y: sf.Observation | None
+    ) -> sf.ParticleSet:
+        return self.twister(model).start(rng, n)
+
+    def step(
+        self,
+        rng: np.random.Generator,
+        model: sf.StateSpaceModel,
+        previous: sf.ParticleSet,
+        y: sf.Observation | None,
+    ) -> sf.ParticleSet:
+        return self.twister(model).step(rng, cast(TwistedSet, previous))
+
+    def filtering_sets(
+        self, rng: np.random.Generator, model: sf.StateSpaceModel, n: int
+    ) -> Iterator[sf.ParticleSet]:
+        twister = self.twister(model)
+        if self.survey.several and twister.posterior.start.size <= 2:
+            # A mode that later data rule out still belongs to the filtering law.
+            twister = attrs.evolve(twister, chain=twister.chain.flattened(), defensive=0.0)
+        return filtering_sets(rng, twister, n)
