@@ -59,6 +59,11 @@ class OnlineEM(Stream):
             raise IncompatibleError(
                 f"Online EM needs closed_form_em, which {model.label} lacks. sf.fit does without."
             )
+        if self._parameters.constrained:
+            raise IncompatibleError(
+                "Online EM's closed-form M-step cannot hold single entries, or keep a parameter "
+                "diagonal or ordered. Hold whole parameters, or use sf.fit."
+            )
         Domain(lower=0.5, upper=1, closed=True, array=False).convert("step_exponent", step_exponent)
         # The marker keeps its checkpoints apart from a plain stream's.
         marker = {"online EM": AdditiveFunctional(_marker)}
@@ -106,7 +111,8 @@ class OnlineEM(Stream):
             raise InputError("Online EM takes no functional.")
         checkpoint = Checkpoint.read(path)
         checkpoint.match(model, {"online EM": AdditiveFunctional(_marker)})
-        fixed = set(Parameters.declared(model)) - set(checkpoint.state.statistics[_OWN + "free"])
+        free = set(checkpoint.state.statistics[_OWN + "free"])
+        fixed = {name for name, field in Parameters.declared(model).items() if field.domain} - free
         stream = cls(model, fixed=fixed, **checkpoint.options(filter, smoother))
         stream._state = checkpoint.state
         return stream
@@ -141,8 +147,7 @@ class OnlineEM(Stream):
                 fitted = em.maximized(self._parameters, form, total)
             except (InputError, np.linalg.LinAlgError):  # the data so far point at a bound
                 fitted = model
-            values = {name: getattr(fitted, name) for name in self._parameters.names}
-            own["values"] = self._parameters.layout.flatten(values)
+            own["values"] = self._parameters.layout.flatten(self._parameters.values_of(fitted))
             own["average"] = own["average"] + 3 / (t - burn_in + 3) * (
                 own["values"] - own["average"]
             )

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import attrs
 import numpy as np
@@ -12,7 +12,7 @@ from smoothing_framework.interfaces.covariance import Covariance, widened
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.spelling import unknown_name
 
-Structure: TypeAlias = Literal["covariance", "probabilities"]
+Structure: TypeAlias = Literal["covariance", "diagonal", "probabilities", "ordered"]
 DOMAIN_KEY = "smoothing_framework.domain"
 
 
@@ -29,8 +29,8 @@ class Domain:
 
     @structure.validator
     def _check_structure(self, _: Any, value: str | None) -> None:
-        if value not in (None, "covariance", "probabilities"):
-            raise InputError(unknown_name("structure", value, ("covariance", "probabilities")))
+        if value is not None and value not in get_args(Structure):
+            raise InputError(unknown_name("structure", value, get_args(Structure)))
 
     def convert(self, name: str, value: Any) -> float | Array:
         """`value` as a float or a read-only array, or an error that says what is wrong with it."""
@@ -49,8 +49,15 @@ class Domain:
             raise InputError(f"{name} must be {wanted}; got {value!r}.")
         if values.size == 0 or not np.isfinite(values).all():
             raise InputError(f"{name} must be finite and not empty; got {value!r}.")
-        self._check_bounds(name, values)
-        if self.structure == "covariance":
+        diagonal = self.structure == "diagonal" and values.size > 1
+        if diagonal and (
+            values.ndim < 2 or values[..., ~np.eye(*values.shape[-2:], 0, bool)].any()
+        ):
+            raise InputError(f"{name} must be a diagonal matrix, as from np.diag; got {value}.")
+        self._check_bounds(name, values.diagonal(0, -2, -1) if diagonal else values)
+        if self.structure == "ordered" and (values.ndim == 0 or (np.diff(values) <= 0).any()):
+            raise InputError(f"{name} must be an array whose entries increase; got {value}.")
+        if self.structure in ("covariance", "diagonal"):
             stack = values.ndim == 3
             for matrix, own in zip(values, given, strict=True) if stack else [(values, given)]:
                 matrix[...] = widened(own)
@@ -65,15 +72,6 @@ class Domain:
             raise InputError(f"Each row of {name} must be non-negative and sum to 1; got {value}.")
         values.flags.writeable = False
         return values if values.ndim else float(values)
-
-    def limits(self, value: float | Array) -> Array:
-        """(2, size): the bounds of each entry of `value`, its structure's included."""
-        lower, upper = np.full(np.shape(value), self.lower), np.full(np.shape(value), self.upper)
-        if self.structure == "probabilities":
-            lower, upper = np.maximum(lower, 0), np.minimum(upper, 1)
-        elif self.structure == "covariance":
-            lower = np.where(np.eye(np.size(lower, -1)) if lower.ndim > 1 else True, 0.0, lower)
-        return np.array([lower.ravel(), upper.ravel()])
 
     def _check_bounds(self, name: str, values: Array) -> None:
         inside = (self.lower < values) & (values < self.upper)
@@ -110,8 +108,9 @@ def parameter(
 ) -> Any:
     """Declare a model parameter: a finite number or array, strictly between the bounds.
 
-    `structure` asks for covariance matrices or for rows of probabilities. `array=False` allows
-    only a number, and `array=True` only an array. With `default=None` the field is optional.
+    `structure` asks for covariance matrices, diagonal ones (whose variances have the bounds), rows
+    of probabilities, or rows that increase. `array=False` allows only a number, and `array=True`
+    only an array. With `default=None` the field is optional.
     """
     domain = Domain(lower=lower, upper=upper, structure=structure, array=array, fitted=True)
     return _numeric_field(domain, default)

@@ -15,7 +15,8 @@ from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.coordinates import Parameters
-from smoothing_framework.support.common_random import Lockstep
+from smoothing_framework.parameters.names import replaced
+from smoothing_framework.support.common_random import CommonRandomNumbers
 
 METHODS = "sample_initial", "sample_transition", "log_observation"
 Layouts: TypeAlias = Mapping[str, str]
@@ -44,18 +45,23 @@ def spread_over(
     base: StateSpaceModel, values: Mapping[str, Array], layouts: Layouts
 ) -> StateSpaceModel:
     """A copy of the model that holds these (n, *shape) values, unchecked."""
-    model: Any = object.__new__(type(base))
-    for field in attrs.fields(type(model)):
-        if hasattr(base, field.name):
-            object.__setattr__(model, field.name, getattr(base, field.name))
+    changes = {}
     for name, layout in layouts.items():
         value = np.moveaxis(values[name], 0, -1) if "last" in layout else values[name]
-        object.__setattr__(model, name, value[..., None] if "column" in layout else value)
-    if hasattr(model, "__attrs_post_init__"):  # it may derive values, or only check them
-        with contextlib.suppress(Exception):
-            model.__attrs_post_init__()
-    spread: StateSpaceModel = model
+        changes[name] = value[..., None] if "column" in layout else value
+    spread: StateSpaceModel = replaced(base, changes, _unchecked)
     return spread
+
+
+def _unchecked(base: Any, changes: Mapping[str, Any]) -> Any:
+    copy: Any = object.__new__(type(base))
+    for field in attrs.fields(type(base)):
+        if hasattr(base, field.name):
+            object.__setattr__(copy, field.name, changes.get(field.name, getattr(base, field.name)))
+    if hasattr(copy, "__attrs_post_init__"):  # it may derive values, or only check them
+        with contextlib.suppress(Exception):
+            copy.__attrs_post_init__()
+    return copy
 
 
 @np.errstate(all="ignore")
@@ -137,6 +143,6 @@ class _Trial:
     def _outputs(
         self, model: StateSpaceModel, method: str, count: int | None = None
     ) -> Iterator[Any]:
-        rng = [Lockstep(0)] if method.startswith("sample") else []
+        rng = [CommonRandomNumbers(0)] if method.startswith("sample") else []
         for case in self._cases[method][:count]:
             yield getattr(model, method)(*rng, *map(checked.own, case))

@@ -8,16 +8,18 @@ import attrs
 import numpy as np
 
 from smoothing_framework.errors import IncompatibleError, InputError
-from smoothing_framework.interfaces.fields import DOMAIN_KEY
+from smoothing_framework.interfaces.fields import Domain
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.parameters.transforms import Transform
+from smoothing_framework.parameters.covariances import covariances
+from smoothing_framework.parameters.names import Field, fields, replaced, selected, value_at
+from smoothing_framework.parameters.transforms import Bounded, Ordered, Probabilities, Transform
 from smoothing_framework.support.layout import Layout
 from smoothing_framework.support.spelling import unknown_name
 
 
 class Parameters:
-    """The fields declared with `sf.parameter`, but for those in `fixed`.
+    """The fields declared with `sf.parameter`, at any depth, but for what `fixed` holds.
 
     `ranges` narrows the bounds of some.
     """
@@ -30,58 +32,67 @@ class Parameters:
         fixed: str | Iterable[str] = (),
         ranges: Mapping[str, tuple[float, float]] | None = None,
     ) -> None:
-        fields = self.declared(model)
         if isinstance(fixed, Mapping):
             raise InputError("fixed takes names; set their values on the model itself.")
-        held = {fixed} if isinstance(fixed, str) else set(fixed)
-        for name in held - set(fields):
-            raise InputError(unknown_name("field in fixed", name, fields))
-        self._aliases = {name: field.alias or name for name, field in fields.items()}
-        self._transforms = {
-            name: Transform.of(
-                name, domain, np.asarray(getattr(model, name)), (ranges or {}).get(name)
-            )
-            for name, field in fields.items()
-            if (domain := field.metadata.get(DOMAIN_KEY)) is not None
-            and domain.fitted
-            and getattr(model, name) is not None
-            and name not in held | set(model.known_parameters)
-        }
-        self.names = tuple(self._transforms)
-        if not any(transform.start.size for transform in self._transforms.values()):
+        self._fixed, self._ranges = [fixed] if isinstance(fixed, str) else list(fixed), ranges or {}
+        self._fields = self.declared(model)
+        self.transforms: dict[str, Transform] = {}
+        labels = _held_labels(model, self._fields, self._fixed)
+        given = {name: field.value for name, field in self._fields.items() if field.domain}
+        for name, value in given.items():
+            held = np.full(np.shape(value), np.nan)
+            for label in labels:
+                np.copyto(held, value, where=selected(label, name, held.shape))
+            if np.isnan(held).any() and (transform := self._transform(name, held)).free.any():
+                self.transforms[name] = transform
+        self.names = tuple(self.transforms)
+        if not any(transform.logarithmic.size for transform in self.transforms.values()):
             raise IncompatibleError(
                 f"{model.label} has no free parameter. Declare fields with sf.parameter on an "
                 "attrs class, and leave at least one out of fixed=."
             )
         # A copy, since a result must not follow later changes to the user's own.
-        self._model: StateSpaceModel = attrs.evolve(cast(Any, model))
-        self.layout = Layout.of({name: getattr(model, name) for name in self.names})
-
-        limits = [
-            fields[name].metadata[DOMAIN_KEY].limits(getattr(model, name)) for name in self.names
-        ]
-        self.bounds = np.concatenate(limits, axis=1)
-        """The lower and the upper bound of each entry."""
-        self._fixed = held
+        self._model: StateSpaceModel = replaced(model, given)
+        self._aliases = {field.name: field.alias for field in attrs.fields(cast(Any, type(model)))}
+        self._nested = any("." in name for name in self.names)
+        self.layout = Layout.of({name: given[name] for name in self.names})
+        self.start = self.coordinates_of(given)
         self._arrange()
 
+    def _transform(self, name: str, held: Array) -> Transform:
+        value, domain = (
+            np.asarray(self._fields[name].value),
+            cast(Domain, self._fields[name].domain),
+        )
+        ends = self._ranges.get(name, (domain.lower, domain.upper))
+        if domain.structure in ("covariance", "diagonal"):
+            return covariances(name, held, value, ends, full=domain.structure == "covariance")
+        if domain.structure == "probabilities":
+            return Probabilities(held, value)
+        return (Ordered if domain.structure else Bounded)(held, *ends)
+
     def _arrange(self) -> None:
-        each = self._transforms.values()
-        self.owners = [name for name, t in self._transforms.items() for _ in t.start]
+        each = self.transforms.values()
+        self.owners = [name for name, t in self.transforms.items() for _ in t.logarithmic]
         """The parameter that each coordinate belongs to."""
-        self.start = np.concatenate([t.start for t in each])
         self.logarithmic = np.concatenate([t.logarithmic for t in each])
-        self.scaling = np.concatenate([t.logarithmic & t.scales for t in each])
+        self.scaling = np.concatenate([t.scaling for t in each])
         """The coordinates that are the logs of sizes."""
+        self.free_entries = np.concatenate([t.free.ravel() for t in each])
+        """A mask over `flat`: false where `fixed` or a diagonal structure holds the entry."""
+        bounds = np.concatenate([t.bounds.reshape(2, -1) for t in each], axis=1)
+        self.bounds = np.where(self.free_entries, bounds, [[-np.inf], [np.inf]])
+        """The lower and the upper bound of each entry. One that is held has none."""
+        self.constrained = not self.free_entries.all() or Ordered in map(type, each)
+        """Whether a closed-form M-step, which knows of no held entry or order, does not apply."""
         self.entrywise = all(t.entrywise for t in each)
-        ends = np.cumsum([0, *(t.start.size for t in each)]).tolist()
+        ends = np.cumsum([0, *(t.logarithmic.size for t in each)]).tolist()
         self._slices = list(map(slice, ends, ends[1:]))
 
     @staticmethod
-    def declared(model: StateSpaceModel) -> "dict[str, attrs.Attribute[Any]]":
-        """Every `attrs` field of the model."""
-        cls: Any = type(model)
-        return attrs.fields_dict(cls) if attrs.has(cls) else {}
+    def declared(model: StateSpaceModel) -> dict[str, Field]:
+        """Every `attrs` field of the model, and of the values that it holds, by dotted name."""
+        return dict(fields(model))
 
     def flat(self, u: Array) -> Array:
         """Every entry of every parameter, at u."""
@@ -97,20 +108,26 @@ class Parameters:
         each = zip(self.names, self._entries(u.T), self.layout.shapes, strict=True)
         return {name: v.T.reshape(len(u), *shape).copy() for name, v, shape in each}
 
-    def transform(self, name: str) -> tuple[Transform, slice]:
-        """That of one parameter, and where its coordinates are."""
-        return self._transforms[name], self._slices[self.names.index(name)]
+    def values_of(self, model: StateSpaceModel) -> dict[str, Any]:
+        """The free parameters' values in a model of the same form."""
+        return {name: value_at(model, name) for name in self.names}
 
-    def with_transform(self, name: str, transform: Transform) -> "Parameters":
-        """The same parameters, with other coordinates for one. They are never `rebased`."""
-        other = copy.copy(self)
-        other._transforms, other._movable = self._transforms | {name: transform}, False
+    def holding(self, entry: int, value: float, u: Array) -> "Parameters":
+        """With one more entry of `flat` held, and a start like u. They are never `rebased`."""
+        held = np.concatenate([t.held.ravel() for t in self.transforms.values()])
+        owners = np.repeat(range(len(self.names)), [t.held.size for t in self.transforms.values()])
+        held[entry], k = value, owners[entry]
+        name, piece, other = self.names[k], self._slices[k], copy.copy(self)
+        transform = self._transform(name, held[owners == k].reshape(self.layout.shapes[k]))
+        own = transform.coordinates(np.asarray(self.values(u)[name]))
+        other.transforms, other._movable = self.transforms | {name: transform}, False
+        other.start = np.concatenate([u[: piece.start], own, u[piece.stop :]])
         other._arrange()
         return other
 
     @np.errstate(over="ignore", invalid="ignore")  # the model refuses what overflows
     def _entries(self, u: Array) -> list[Array]:
-        pieces = zip(self._transforms.values(), self._slices, strict=True)
+        pieces = zip(self.transforms.values(), self._slices, strict=True)
         return [transform.value(u[piece]) for transform, piece in pieces]
 
     def owning(self, coordinates: Array) -> tuple[str, ...]:
@@ -119,20 +136,21 @@ class Parameters:
 
     def rebased(self, u: Array) -> "Parameters":
         """These, or new coordinates that start at u if a row's largest probability has changed."""
-        pieces = zip(self._transforms.values(), self._slices, strict=True)
+        pieces = zip(self.transforms.values(), self._slices, strict=True)
         if not self._movable or all(transform.suits(u[piece]) for transform, piece in pieces):
             return self
         return Parameters(self.model(u), self._fixed)
 
     def suggested(self, observations: Array) -> Array | None:
         """The u of the model's own `starting_values`, where those fit the shapes."""
-        model, fields = self._model, self.declared(self._model)
-        given = {name: getattr(model, name) for name in fields}
-        found = model.starting_values(
-            observations, {k: v for k, v in given.items() if v is not None}
+        given = {name: field.value for name, field in self._fields.items()}
+        found = self._model.starting_values(
+            observations, {k: v for k, v in given.items() if v is not None and "." not in k}
         )
-        values = {k: v for k, v in found.items() if np.shape(v) == np.shape(given.get(k, ()))}
-        return self.coordinates(self.with_values(values)) if set(values) & set(self.names) else None
+        found = {name: field.value for name, field in fields(found)} | found
+        shapes = zip(self.names, self.layout.shapes, strict=True)
+        values = {k: found[k] for k, shape in shapes if k in found and np.shape(found[k]) == shape}
+        return self.coordinates(self.with_values(values)) if values else None
 
     def model(self, u: Array) -> StateSpaceModel:
         """The model at u."""
@@ -148,14 +166,18 @@ class Parameters:
 
     def with_values(self, values: Mapping[str, Any]) -> StateSpaceModel:
         """The model with these values for its free parameters."""
-        changes = {self._aliases[name]: values[name] for name in self.names if name in values}
         model: Any = self._model
-        changed: StateSpaceModel = attrs.evolve(model, **changes)
+        if self._nested:
+            model = replaced(model, {name: values[name] for name in self.names if name in values})
+        else:  # a fit builds thousands of models
+            changes = {self._aliases[name]: values[name] for name in self.names if name in values}
+            model = attrs.evolve(model, **changes)
+        changed: StateSpaceModel = model
         return changed
 
     def coordinates(self, model: StateSpaceModel) -> Array:
         """The u of a model of the same form, by the same transforms."""
-        return self.coordinates_of({name: getattr(model, name) for name in self.names})
+        return self.coordinates_of(self.values_of(model))
 
     def nudges(self, u: Array) -> Array:
         """Rows that move one coordinate each, by a step that suits central differences."""
@@ -169,10 +191,30 @@ class Parameters:
     def coordinates_of(self, values: Mapping[str, Any]) -> Array:
         """The u of these values."""
         return np.concatenate(
-            [t.coordinates(np.asarray(values[n])) for n, t in self._transforms.items()]
+            [t.coordinates(np.asarray(values[n])) for n, t in self.transforms.items()]
         )
 
     def log_jacobian(self, u: Array) -> float:
         """What turns a log-density of the parameters into one of u."""
-        pieces = zip(self._transforms.values(), self._slices, strict=True)
+        pieces = zip(self.transforms.values(), self._slices, strict=True)
         return sum(transform.log_jacobian(u[piece]) for transform, piece in pieces)
+
+
+def _held_labels(model: Any, declared: Mapping[str, Field], fixed: list[str]) -> list[str]:
+    """Those in `fixed`, and the `known_parameters` of the model and of each value that it holds."""
+    owners = {"": model} | {f"{name}.": field.value for name, field in declared.items()}
+    known = [
+        prefix + label
+        for prefix, owner in owners.items()
+        if attrs.has(type(owner))
+        for label in getattr(owner, "known_parameters", ())
+    ]
+    # A model may list a plain name that is no field of its own, as a subclass's.
+    for label in [*fixed, *(label for label in known if not label.isidentifier())]:
+        if label not in declared and (name := str(label).rsplit("[", 1)[0]) not in declared:
+            raise InputError(unknown_name("field in fixed", name, declared))
+        if label not in declared and not isinstance(declared[name].value, float | np.ndarray):
+            raise InputError(
+                f"{name} is no array. Name what it holds with a dot, as in '{name}.0'."
+            )
+    return [*fixed, *known]

@@ -1,4 +1,4 @@
-"""A SciPy distribution as the prior of one parameter, of any shape and structure."""
+"""A SciPy distribution as the prior of one parameter, given those of its entries that are held."""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from smoothing_framework.errors import InputError
-from smoothing_framework.interfaces.fields import Domain
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.names import Field
+from smoothing_framework.parameters.transforms import Ordered, Probabilities, Transform
 
 _LEAST_MASS = 1e-6  # of a prior, within its parameter's range
+_CELLS = 4000  # for each entry, in the integral over ordered values: its error is near 1 / _CELLS^2
 
 
 class Law(ABC):
@@ -32,7 +34,7 @@ class Law(ABC):
         return value if allowed else self.sample(np.random.default_rng(0))
 
 
-def law_for(name: str, given: Any, domain: Domain, value: Any) -> Law:
+def law_for(name: str, given: Any, field: Field, transform: Transform) -> Law:
     """Raises `InputError`, with the parameter's name, if the distribution does not suit it."""
     each = list(given) if isinstance(given, list | tuple) else [given]
     if (
@@ -44,102 +46,152 @@ def law_for(name: str, given: Any, domain: Domain, value: Any) -> Law:
             f"The prior for {name} must be a continuous SciPy distribution with its parameters "
             f"given, such as stats.halfnorm(scale=2); got {given!r}."
         )
-    value = np.asarray(value, float)
+    covariance = field.domain is not None and field.domain.structure in ("covariance", "diagonal")
+    single = all(hasattr(one, "support") for one in each)
     try:
         with np.errstate(all="ignore"):
-            if domain.structure == "probabilities":
-                return _Rows(each, value)
-            if all(hasattr(one, "support") for one in each):
-                if domain.structure and value.ndim > 1 and value.shape[-1] > 1:
-                    raise ValueError("a covariance takes stats.invwishart or stats.wishart")
-                return _Entries(
-                    each,
-                    max(domain.lower, 0) if domain.structure else domain.lower,
-                    domain.upper,
-                    value.shape,
+            if isinstance(transform, Probabilities):
+                return _Rows(each, transform)
+            if single and isinstance(transform, Ordered):
+                return _OrderedEntries(each, transform)
+            if single and (transform.entrywise or transform.held.shape[-1:] in ((), (1,))):
+                return _Entries(each, transform)
+            if not transform.free.all():
+                ways = "a distribution for single numbers, or " * transform.entrywise
+                raise ValueError(f"some entries are held, so give {ways}priors as one function")
+            if not covariance and (len(each) > 1 or transform.logarithmic.any()):
+                raise ValueError(
+                    "a parameter with bounds or an order takes a distribution for single numbers"
                 )
-            if len(each) > 1 or (
-                not domain.structure and np.isfinite([domain.lower, domain.upper]).any()
-            ):
-                raise ValueError("a parameter with bounds takes a distribution for single numbers")
-            return _Whole(each[0], value, domain.structure == "covariance")
+            return _Whole(each, transform.held, covariance)
     except (ValueError, TypeError, np.linalg.LinAlgError) as fault:
         raise InputError(f"The prior for {name} does not suit it: {fault}.") from None
 
 
 class _Entries(Law):
-    """Independent entries, each cut off at the parameter's bounds."""
+    """Independent entries, each cut off at its bounds."""
 
-    def __init__(self, each: list[Any], lower: float, upper: float, shape: tuple[int, ...]) -> None:
-        if len(each) not in (1, math.prod(shape)):
-            raise ValueError(f"it has {math.prod(shape)} entries, and there are {len(each)} priors")
-        self._each, self._shape = each, shape
-        self._below, top = (self._apply("cdf", np.full(shape, end)) for end in (lower, upper))
-        self._mass = top - self._below
+    def __init__(self, each: list[Any], transform: Transform) -> None:
+        self._held, self._free = transform.held, transform.free
+        if len(each) == self._free.size > 1:
+            each = [one for one, free in zip(each, self._free.flat, strict=True) if free]
+        if len(each) not in (1, size := self._free.sum()):
+            raise ValueError(f"it has {size} entries to draw, and there are {len(each)} priors")
+        self._each, ends = each, transform.bounds[:, self._free]
+        self._below, top = (self._apply("cdf", end) for end in ends)
+        self._mass, lower, upper = top - self._below, ends.min(), ends.max()
         if not (self._mass >= _LEAST_MASS).all():
             raise ValueError(f"it misses the parameter's range, {lower:g} to {upper:g}")
-        starts, ends = zip(*(one.support() for one in each), strict=True)
-        self.range = max(lower, min(map(np.min, starts))), min(upper, max(map(np.max, ends)))
+        starts, stops = zip(*(one.support() for one in each), strict=True)
+        self.range = max(lower, min(map(np.min, starts))), min(upper, max(map(np.max, stops)))
         self._log_mass = float(np.log(self._mass).sum())
 
-    def _apply(self, method: str, values: Array) -> Array:
+    def _apply(self, method: str, entries: Array) -> Array:
+        """Each free entry's own distribution, along the last axis."""
         calls = [getattr(one, method if hasattr(one, method) else "icdf") for one in self._each]
         if len(calls) > 1:
-            pairs = zip(calls, np.ravel(values), strict=True)
-            return np.reshape([call(value) for call, value in pairs], self._shape)
-        found = np.asarray(calls[0](values))
-        if found.shape != self._shape:
-            raise ValueError(f"it has shape {self._shape}, and the prior {found.shape}")
-        return found
+            return np.array([call(x) for call, x in zip(calls, entries.T, strict=True)]).T.reshape(
+                entries.shape
+            )
+        found = np.asarray(calls[0](value := self._filled(entries)))
+        if found.shape != value.shape:
+            raise ValueError(f"it has shape {self._held.shape}, and the prior {found.shape}")
+        return np.asarray(found[..., self._free])
+
+    def _filled(self, entries: Array) -> Array:
+        value = np.full(entries.shape[:-1] + self._held.shape, self._held)
+        value[..., self._free] = entries
+        return value
 
     def log_density(self, value: Any) -> float:
-        return float(self._apply("logpdf", value).sum()) - self._log_mass
+        return float(self._apply("logpdf", np.asarray(value)[self._free]).sum()) - self._log_mass
 
     def sample(self, rng: np.random.Generator) -> Array:
-        return self._apply("ppf", self._below + self._mass * rng.random(self._shape))
+        levels = self._below + self._mass * rng.random(len(self._mass))
+        return self._filled(self._apply("ppf", levels))
 
-    def within(self, value: Any) -> Any:
-        inside = (
-            (self.range[0] < value)
-            & (value < self.range[1])
-            & np.isfinite(self._apply("logpdf", value))
-        )
-        return np.where(inside, value, self._apply("ppf", self._below + self._mass / 2))
+    def within(self, value: Any) -> Array:
+        entries = np.asarray(value)[self._free]
+        inside = (self.range[0] < entries) & (entries < self.range[1])
+        inside &= np.isfinite(self._apply("logpdf", entries))
+        return self._moved(entries, inside)
+
+    def _moved(self, entries: Array, inside: Array) -> Array:
+        medians = self._apply("ppf", self._below + self._mass / 2)
+        return self._filled(np.where(inside, entries, medians))
+
+
+class _OrderedEntries(_Entries):
+    """Those entries, given that each row increases.
+
+    With F_k the law of entry k, G_k(x) = P(X_1 < ... < X_k <= x) is the integral of G_(k-1) dF_k
+    up to x. It gives the chance of the order, and draws from the last entry to the first.
+    """
+
+    def __init__(self, each: list[Any], transform: Transform) -> None:
+        super().__init__(each, transform)
+        levels = self._below + self._mass * np.linspace(0, 1, _CELLS + 1)[:, None]
+        quantiles, rows = self._apply("ppf", levels), np.flatnonzero(self._free)
+        self._last = np.diff(rows // self._held.shape[-1], append=-1) != 0  # in its row
+        cdfs = self._apply("cdf", np.unique(quantiles)[:, None] + np.zeros(len(rows)))
+        self._cdfs, self._chances = cdfs.clip(levels[0], levels[-1]).T, []
+        before = np.ones(len(cdfs))
+        for cdf, mass, last in zip(self._cdfs, self._mass, self._last, strict=True):
+            cells = (before[1:] + before[:-1]) / 2 * np.diff(cdf) / mass
+            self._chances.append(chance := np.r_[0, cells.cumsum()])
+            before = np.ones(len(cdfs)) if last else chance
+            if not chance[-1] > 0:
+                raise ValueError("it gives no chance to values that increase")
+            self._log_mass += math.log(chance[-1]) * last
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        entries, ceiling = np.zeros(len(self._mass)), math.inf
+        for k in reversed(range(len(entries))):
+            cdf, chance = self._cdfs[k], self._chances[k]
+            top = 1 if self._last[k] else self._apply("cdf", np.full(len(entries), ceiling))[k]
+            level = np.interp(rng.random() * np.interp(top, cdf, chance), chance, cdf)
+            entries[k] = ceiling = self._apply("ppf", np.full(len(entries), level))[k]
+        return self._filled(entries)
+
+    def _moved(self, entries: Array, inside: Array) -> Array:
+        return self._filled(entries) if inside.all() else self.sample(np.random.default_rng(0))
 
 
 class _Rows(Law):
-    """A Dirichlet law for each row, over the entries that are not zero in the model."""
+    """A Dirichlet law for each row, over the entries that are free and not zero in the model."""
 
-    def __init__(self, each: list[Any], value: Array) -> None:
+    def __init__(self, each: list[Any], transform: Probabilities) -> None:
         from scipy.special import gammaln
 
         if not all(hasattr(one, "alpha") for one in each):
             raise ValueError("probabilities take stats.dirichlet, or a list with one for each row")
-        self._shape, rows = value.shape, value.reshape(-1, value.shape[-1])
-        if len(each) not in (1, len(rows)) or {len(one.alpha) for one in each} != {rows.shape[1]}:
-            raise ValueError(f"it has {len(rows)} row(s) of {rows.shape[1]} probabilities")
-        self._alpha = np.array([one.alpha for one in each], float) * (rows > 0)
-        self._level = gammaln(self._alpha.sum(axis=1)).sum() - gammaln(self._alpha[rows > 0]).sum()
+        self._held, self._shares = np.nan_to_num(transform.held), transform.shares
+        self._possible, (n, width) = transform.possible, transform.possible.shape
+        if len(each) not in (1, n) or {len(one.alpha) for one in each} != {width}:
+            raise ValueError(f"it has {n} row(s) of {width} probabilities")
+        self._alpha = np.array([one.alpha for one in each], float) * self._possible
+        totals, drawn = self._alpha.sum(axis=1), self._possible.any(axis=1)
+        log_scales = gammaln(totals[drawn]) - (totals[drawn] - 1) * np.log(self._shares[drawn, 0])
+        self._log_scale = log_scales.sum() - gammaln(self._alpha[self._possible]).sum()
 
     def log_density(self, value: Any) -> float:
-        possible = self._alpha.ravel() > 0
-        return float(
-            self._level + (self._alpha.ravel() - 1)[possible] @ np.log(np.ravel(value)[possible])
-        )
+        logs = np.log(np.ravel(value)[self._possible.ravel()])
+        return float(self._log_scale + (self._alpha[self._possible] - 1) @ logs)
 
     def sample(self, rng: np.random.Generator) -> Array:
         sizes = rng.gamma(self._alpha)
-        return np.reshape(sizes / sizes.sum(axis=1, keepdims=True), self._shape)
+        rows = np.where(self._possible, sizes / sizes.sum(axis=1, keepdims=True) * self._shares, 0)
+        return np.asarray(self._held + rows.reshape(self._held.shape))
 
 
 class _Whole(Law):
     """A law of a vector or a matrix; one of matrices serves each in a stack of them."""
 
-    def __init__(self, law: Any, value: Array, covariance: bool) -> None:
-        self._law, self._shape = law, value.shape
-        self._part = np.shape(law.rvs(random_state=0))
-        if covariance and "wishart" not in type(law).__name__:
+    def __init__(self, each: list[Any], value: Array, covariance: bool) -> None:
+        self._law, self._shape = (law := each[0]), value.shape
+        if covariance and (len(each) > 1 or "wishart" not in type(law).__name__):
             raise ValueError("a covariance takes stats.invwishart or stats.wishart")
+        self._part = np.shape(law.rvs(random_state=0))
         if not covariance and hasattr(law, "alpha") | ("wishart" in type(law).__name__):
             raise ValueError("declare it with the structure that this prior is for")
         stacked = covariance and value.shape[-2:] == self._part

@@ -1,5 +1,6 @@
 """Priors on the parameters as the model declares them, as a density over free coordinates."""
 
+import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
@@ -8,7 +9,6 @@ import attrs
 import numpy as np
 
 from smoothing_framework.errors import ComponentError, InputError
-from smoothing_framework.interfaces.fields import DOMAIN_KEY
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.coordinates import Parameters
@@ -41,7 +41,7 @@ class Prior:
             return cls(free, None, _Joint.of(priors, free.names))
         fields = Parameters.declared(model)
         for name in (name for name in priors if name not in free.names):
-            if name in fields:
+            if name in fields and not any(one.startswith(f"{name}.") for one in free.names):
                 raise InputError(
                     f"{name} has a prior, but is not free: it is fixed, or a constant."
                 )
@@ -50,15 +50,8 @@ class Prior:
             raise InputError(
                 f"No prior is given for {', '.join(absent)}. Give each one, or list it in fixed=."
             )
-        laws = {
-            name: law_for(
-                name, priors[name], fields[name].metadata[DOMAIN_KEY], getattr(model, name)
-            )
-            for name in free.names
-        }
-        inside = free.with_values(
-            {name: law.within(getattr(model, name)) for name, law in laws.items()}
-        )
+        laws = {k: law_for(k, priors[k], fields[k], t) for k, t in free.transforms.items()}
+        inside = free.with_values({k: law.within(fields[k].value) for k, law in laws.items()})
         return cls(Parameters(inside, fixed, {name: law.range for name, law in laws.items()}), laws)
 
     @np.errstate(all="ignore")
@@ -96,8 +89,6 @@ class _Joint:
 
     @classmethod
     def of(cls, function: Callable[..., Any], names: tuple[str, ...]) -> "_Joint":
-        import inspect
-
         signature = inspect.signature(function)
         try:
             signature.bind(**dict.fromkeys(names))

@@ -79,7 +79,9 @@ def _table(posterior: Draws, parameters: Sequence[str] | None) -> pd.DataFrame:
         )
     chosen = []
     for name in [parameters] if isinstance(parameters, str) else parameters:
-        entries = [label for label in table.columns if name in (label, label.partition("[")[0])]
+        entries = [
+            label for label in table.columns if f"{label}.".startswith((f"{name}.", f"{name}["))
+        ]
         if not entries:
             raise InputError(unknown_name("parameter", name, table.columns))
         chosen += entries

@@ -23,7 +23,7 @@ _LAWS = {
 _DEFAULTS = {"scale": 1.0, "lam": 1.0}
 
 
-class Lockstep(np.random.Generator):
+class CommonRandomNumbers(np.random.Generator):
     """Each entry of an array of draws has its own stream, so no entry's arguments move another."""
 
     def __init__(self, seed: int) -> None:
@@ -38,7 +38,7 @@ class Lockstep(np.random.Generator):
 
 
 def _entry_by_entry(law: str, names: tuple[str, ...]) -> Callable[..., Any]:
-    def draw(self: Lockstep, *args: Any, **options: Any) -> Any:
+    def draw(self: CommonRandomNumbers, *args: Any, **options: Any) -> Any:
         given: dict[str, Any] = (
             _DEFAULTS | dict(zip((*names, "size"), args, strict=False)) | options
         )
@@ -59,4 +59,4 @@ def _entry_by_entry(law: str, names: tuple[str, ...]) -> Callable[..., Any]:
 
 
 for _law, _names in _LAWS.items():
-    setattr(Lockstep, _law, _entry_by_entry(_law, _names))
+    setattr(CommonRandomNumbers, _law, _entry_by_entry(_law, _names))

@@ -1,0 +1,101 @@
+"""Dotted names, such as "trend.sigma" or "cycles.0.period", for what a model holds at any depth."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from smoothing_framework.errors import InputError
+from smoothing_framework.interfaces.fields import DOMAIN_KEY, Domain
+from smoothing_framework.numerics.arrays import Array
+
+_CONTAINERS = dict, MappingProxyType, list, tuple
+
+
+class Field(NamedTuple):
+    """`domain` is None unless it is a parameter, and has a value."""
+
+    value: Any
+    domain: Domain | None
+
+
+def parts(owner: Any) -> dict[str, Any]:
+    """What one value holds directly. Every name comes from here, and `replaced` undoes it."""
+    if attrs.has(type(owner)):
+        return {field.name: getattr(owner, field.name, None) for field in attrs.fields(type(owner))}
+    if isinstance(owner, Mapping):
+        return {str(key): part for key, part in owner.items()}
+    return dict(zip(getattr(owner, "_fields", map(str, range(len(owner)))), owner, strict=True))
+
+
+def fields(owner: Any, above: tuple[int, ...] = ()) -> Iterator[tuple[str, Field]]:
+    """Each field of each `attrs` value, and each item of a container that leads to one."""
+    if id(owner) in above or not (attrs.has(type(owner)) or isinstance(owner, _CONTAINERS)):
+        return
+    if isinstance(owner, list | tuple) and set(map(type, owner)) <= {int, float}:  # may be long
+        return
+    declared = attrs.fields_dict(type(owner)) if attrs.has(type(owner)) else {}
+    for key, part in parts(owner).items():
+        derived = key in declared and not declared[key].init
+        inner = {} if derived else dict(fields(part, (*above, id(owner))))
+        if "." in key and any(field.domain for field in inner.values()):
+            raise InputError(f"The key {key!r} holds parameters, so it must have no dot in it.")
+        domain = declared[key].metadata.get(DOMAIN_KEY) if key in declared else None
+        if key in declared or inner:
+            yield (
+                key,
+                Field(part, domain if domain and domain.fitted and part is not None else None),
+            )
+        yield from ((f"{key}.{name}", field) for name, field in inner.items())
+
+
+def value_at(owner: Any, name: str) -> Any:
+    """What has this name."""
+    for key in name.split("."):
+        if key not in (held := parts(owner)):
+            raise InputError(f"The model has no {name}.")
+        owner = held[key]
+    return owner
+
+
+def _evolved(owner: Any, changes: Mapping[str, Any]) -> Any:
+    declared = attrs.fields_dict(type(owner))
+    return attrs.evolve(owner, **{declared[k].alias or k: new for k, new in changes.items()})
+
+
+def replaced(owner: Any, changes: Mapping[str, Any], evolve: Callable[..., Any] = _evolved) -> Any:
+    """A copy with new values under these names. `evolve` copies one `attrs` value."""
+    own, inner = {}, dict[str, dict[str, Any]]()
+    for name, new in changes.items():
+        key, dot, rest = name.partition(".")
+        (inner.setdefault(key, {}) if dot else own)[rest or key] = new
+    own |= {key: replaced(parts(owner)[key], some, evolve) for key, some in inner.items()}
+    if attrs.has(type(owner)):
+        return evolve(owner, own)
+    if isinstance(owner, dict | MappingProxyType):
+        return owner | {key: own[str(key)] for key in owner if str(key) in own}
+    return getattr(owner, "_make", type(owner))((parts(owner) | own).values())
+
+
+def selected(label: str, name: str, shape: tuple[int, ...]) -> Array:
+    """A mask of the entries that a label such as "trend" or "noise[0, 1]" picks in a parameter."""
+    mask = np.full(shape, f"{name}.".startswith(f"{label}."))
+    if not label.startswith(f"{name}["):
+        return mask
+    index = re.sub(r"\s", "", label.removeprefix(name))
+    if index == "[off-diagonal]" and len(shape) > 1:
+        return np.asarray(mask | ~np.eye(*shape[-2:], dtype=bool))
+    try:
+        if not index.endswith("]"):
+            raise ValueError
+        mask[tuple(slice(None) if k == ":" else int(k) for k in index[1:-1].split(","))] = True
+    except (ValueError, IndexError):
+        forms = [str([0] * len(shape)) if shape else "", *["[off-diagonal]"] * (len(shape) > 1)]
+        raise InputError(
+            f"{label!r} names no entry of {name}, which has the shape {shape}. Count from 0, and "
+            f"write it like {' or '.join(repr(name + form) for form in forms)}."
+        ) from None
+    return mask
