@@ -10,7 +10,7 @@ import pytest
 
 import smoothing_framework as sf
 from mixtures import Mixture, Scalar, rms, with_warnings
-from smoothing_builtins.guide.chain import Chain
+from smoothing_builtins.guide.guide import Guide
 from smoothing_builtins.models import LinearGaussian
 from support import (
     MODEL_A,
@@ -133,9 +133,9 @@ def test_every_smoother_and_lag_behind_it(method):
 def test_a_poor_guide_leaves_the_likelihood_unbiased_and_the_means_right(defensive):
     y, exact = RETURNS[:5], sf.exact.quadrature(VOLATILITY, RETURNS[:5])
     fitted = filter_("guided", defensive=defensive, ess_threshold=0.9).for_series(VOLATILITY, y)
-    sites = fitted.survey.chain.sites
+    sites = fitted.search.guide.sites
     wrong = sites._replace(gradients=sites.gradients + 0.4, slopes=sites.slopes / 2)
-    poor = attrs.evolve(fitted, survey=fitted.survey._replace(chain=Chain.solve(wrong)))
+    poor = attrs.evolve(fitted, search=fitted.search._replace(guide=Guide.solve(wrong)))
     few = runs(VOLATILITY, y, n_runs=1500, filter=poor, smoother="path-space", n_particles=4)
     assert_agrees([np.exp(r.log_likelihood - exact.log_likelihood) for r in few], 1, precision=0.04)
     many = runs(VOLATILITY, y, filter=poor, smoother="splice", n_particles=4000)

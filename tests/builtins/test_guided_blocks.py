@@ -6,8 +6,8 @@ import pytest
 
 import smoothing_framework as sf
 from smoothing_builtins.guide import blocks
-from smoothing_builtins.guide.posterior import Posterior
-from smoothing_builtins.guide.stacking import Stack
+from smoothing_builtins.guide.batches import Batch
+from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_builtins.models import StochasticVolatility
 from support import assert_agrees, filter_
 
@@ -49,9 +49,9 @@ def test_it_is_unbiased_across_blocks(kind, monkeypatch):
     y[7], y[20, 0] = np.nan, np.nan
     exact = sum(sf.smooth(scalar, one, filter="grid").log_likelihood for one in y.T)
     rows = [None if np.isnan(row).all() else row for row in y]
-    anchor = filter_("guided", defensive=0).smooth_likelihood(rng, kind(), rows, 10, None, False)
-    ratios = [np.exp(anchor.afresh(rng, kind(**far)).sum() - exact) for _ in range(600)]
-    assert len(anchor._blocks) > 3
+    reference = filter_("guided", defensive=0).smooth_likelihood(rng, kind(), rows, 10, None, False)
+    ratios = [np.exp(reference.afresh(rng, kind(**far)).sum() - exact) for _ in range(600)]
+    assert len(reference._blocks) > 3
     assert_agrees(ratios, 1.0, precision=0.03)
 
 
@@ -68,8 +68,8 @@ READINGS = {
 def test_times_share_a_call_only_if_that_gives_the_same(method, stacks):
     rng = np.random.default_rng(0)
     rows = [*rng.normal(size=(6, 2)), None]
-    posterior = Posterior(type("Reading", (Pair,), {"log_observation": method})(), rows)
-    stack, x = Stack.of(posterior, range(2, 7), rng.normal(size=(5, 3, 2))), rng.random((5, 4, 2))
+    posterior = ObservedModel(type("Reading", (Pair,), {"log_observation": method})(), rows)
+    stack, x = Batch.of(posterior, range(2, 7), rng.normal(size=(5, 3, 2))), rng.random((5, 4, 2))
     assert bool(stack.whole) == stacks
     plain = [posterior.log_observation(t, states) for t, states in enumerate(x, 2)]
     np.testing.assert_allclose(stack.log_observations(posterior, x), plain)

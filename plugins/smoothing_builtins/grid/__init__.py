@@ -1,4 +1,4 @@
 """Quadrature for a scalar or a finite state, with its `filter`, `smoother` and `likelihood`.
 
-`layout` decides where the nodes go, and `passes` runs the recursions on them.
+`planning` decides where the nodes go, and `passes` runs the recursions on them.
 """

@@ -7,7 +7,7 @@ from smoothing_builtins.grid.laws import predicted_law
 from smoothing_builtins.grid.passes import Solution
 from smoothing_framework import Array, checked, numerics
 
-_DRAWS, _TIMES = 2000, 6
+_DRAWS, _TIMES = 2000, 6  # from a sampler at one time, as `_DISTANCE` assumes; times checked
 _MASS_ERROR = 0.02  # a density with jumps is integrated to about a tenth of this
 _DISTANCE = 0.08  # between distribution functions: chance gives as much less than once in 1e10
 
@@ -46,6 +46,6 @@ def _predicted_draws(solution: Solution, rng: np.random.Generator, t: int) -> Ar
     densities = solution.transitions.densities
     if not t:
         return checked.sample_initial(densities.model, rng, _DRAWS).reshape(-1)
-    leg, k = solution.at(t - 1)
-    chosen = numerics.systematic_indices(rng.random(), np.exp(leg.filtered[k]), _DRAWS)
-    return densities.draws(rng, t, leg.nodes.x[chosen])
+    segment, k = solution.at(t - 1)
+    chosen = numerics.systematic_indices(rng.random(), np.exp(segment.filtered[k]), _DRAWS)
+    return densities.draws(rng, t, segment.nodes.x[chosen])

@@ -13,6 +13,8 @@ import numpy as np
 import smoothing_framework as sf
 from smoothing_framework import Array, checked, numerics
 
+_START_SDS, _START_DRAWS = np.linspace(-10, 10, 41), 64  # first guesses of where X_0 lies
+
 
 class Densities:
     """Takes and gives (n,) states, though the model's own may be (n, 1)."""
@@ -26,9 +28,9 @@ class Densities:
         """Whether the samplers and the densities agree by construction."""
         if self.derived:
             mean, noise = cast(sf.GaussianTransitionModel, model).initial_gaussian()
-            draws = mean + noise.root[0, 0] * np.linspace(-10, 10, 41).reshape(-1, *[1] * mean.ndim)
+            draws = mean + noise.root[0, 0] * _START_SDS.reshape(-1, *[1] * mean.ndim)
         else:
-            draws = checked.sample_initial(model, np.random.default_rng(0), 64)
+            draws = checked.sample_initial(model, np.random.default_rng(0), _START_DRAWS)
         self.shape = draws.shape[1:]
         self.starts = np.unique(draws)
         """Where X_0 tends to be; a single state if it is known."""
@@ -53,7 +55,7 @@ class Densities:
         returned = self.model.log_transition(t, self.own(x_prev), self.own(x))
         return self._logs("log_transition", t, returned, len(x))
 
-    def log_seen(self, t: int, x: Array) -> Array:
+    def log_observation(self, t: int, x: Array) -> Array:
         """The log-density of y_t; zero if it is missing."""
         if (y := self.rows[t]) is None:
             return np.zeros(len(x))
@@ -61,17 +63,17 @@ class Densities:
         return self._logs("log_observation", t, returned, len(x))
 
     def table(self, times: range, x: Array) -> Array:
-        """`log_seen` at each of these times."""
+        """`log_observation` at each of these times."""
         if len(times) > 1 and self._linear is not None:
-            y, loadings, weights, levels = self._linear[:, times.start : times.stop, None]
+            y, loadings, weights, peaks = self._linear[:, times.start : times.stop, None]
             table = y - loadings * x
             table *= table
             table *= weights
-            return np.asarray(np.fmax(np.subtract(levels, table, table), -np.inf, table))
+            return np.asarray(np.fmax(np.subtract(peaks, table, table), -np.inf, table))
         if len(times) > 1 and (table := self._at_once(times, x)) is not None:
             return table
         table, method = np.zeros((len(times), len(x))), self.model.log_observation
-        table[0], rows = self.log_seen(times[0], x), self.rows[times.start + 1 : times.stop]
+        table[0], rows = self.log_observation(times[0], x), self.rows[times.start + 1 : times.stop]
         if not rows:
             return table
         for t, y, states, row in zip(
@@ -99,7 +101,7 @@ class Densities:
             if numerics.count_bad_densities(table.ravel()):
                 return None
             if (
-                abs(np.exp(table[k]) - (seen := np.exp(self.log_seen(times[k], x))))
+                abs(np.exp(table[k]) - (seen := np.exp(self.log_observation(times[k], x))))
                 <= 1e-8 * seen + 1e-100
             ).all():
                 return table
@@ -118,7 +120,7 @@ class Densities:
 
     @functools.cached_property
     def _linear(self) -> Array | None:
-        """If each log g is level - weight (y - loading x)^2: rows of y, loading, weight, level."""
+        """If each log g is peak - weight (y - loading x)^2: rows of y, loading, weight, peak."""
         if not self.structure.observation.linear:
             return None
         model = cast(sf.LinearObservationModel, self.model)

@@ -9,9 +9,9 @@ import numpy as np
 import smoothing_framework as sf
 from smoothing_builtins.grid.densities import Densities, require_scalar_densities
 from smoothing_builtins.grid.laws import GridMarginals
-from smoothing_builtins.grid.layout import AIM, Layout, lay_out
 from smoothing_builtins.grid.likelihood import OnFixedNodes
 from smoothing_builtins.grid.passes import Solution
+from smoothing_builtins.grid.planning import AIM, MeshPlan, plan_meshes
 from smoothing_builtins.grid.transitions import Transitions
 from smoothing_builtins.whole_series import WholeSeriesFilter
 from smoothing_framework import Array
@@ -39,7 +39,7 @@ class Grid(WholeSeriesFilter):
         self, model: sf.StateSpaceModel, observations: Sequence[sf.Observation | None]
     ) -> "FittedGrid":
         self.check(model)
-        return FittedGrid(self.label, lay_out(model, list(observations))[0])
+        return FittedGrid(self.label, plan_meshes(model, list(observations))[0])
 
     def smooth_likelihood(
         self,
@@ -65,20 +65,20 @@ class FittedGrid(sf.ForwardFilter):
     """The grid filter of one model and series. Each run shifts the nodes at random."""
 
     _label: str
-    layout: Layout
+    plan: MeshPlan
 
     @property
     def label(self) -> str:
         return self._label
 
     def misgivings(self) -> Sequence[str]:
-        return self.layout.misgivings
+        return self.plan.misgivings
 
     @np.errstate(all="ignore")
     def solve_series(self, rng: np.random.Generator, model: sf.StateSpaceModel) -> GridFiltering:
-        transitions = Transitions.of(Densities(model, self.layout.transitions.densities.rows))
-        solution = self.layout.solve(rng.random(len(self.layout.stretches)).tolist(), transitions)
-        laws = self.layout.scouted or solution
+        transitions = Transitions.of(Densities(model, self.plan.transitions.densities.rows))
+        solution = self.plan.solve(rng.random(len(self.plan.stretches)).tolist(), transitions)
+        laws = self.plan.pilot or solution
         evidence = laws.evidence
         evidence[0] += solution.evidence.sum() - evidence.sum()
         return GridFiltering(
@@ -93,7 +93,7 @@ class FittedGrid(sf.ForwardFilter):
     ) -> sf.ParticleSet:
         x, logs = self._particles(rng, 0, n)
         with np.errstate(all="ignore"):
-            logs += self.layout.transitions.densities.log_initial(x.ravel())
+            logs += self.plan.transitions.densities.log_initial(x.ravel())
         if logs.max() == -np.inf:  # too few nodes, which matters only if `step` is called
             logs[:] = 0.0
         return sf.ParticleSet.weigh(0, x, logs, ancestors=None)
@@ -107,7 +107,7 @@ class FittedGrid(sf.ForwardFilter):
     ) -> sf.ParticleSet:
         """For a smoother that wants particles: n nodes, each with a parent drawn for it."""
         t, n, kernel = previous.t + 1, len(previous.weights), sf.backward_kernel(model, previous)
-        if t == 1 and n < (needed := self.layout.most_nodes):
+        if t == 1 and n < (needed := self.plan.most_nodes):
             raise sf.LimitError(
                 f"{self.label} needs n_particles of at least {needed} here, to give a smoother a "
                 f"particle for each node. Or leave the smoother to {self.label}."
@@ -120,9 +120,9 @@ class FittedGrid(sf.ForwardFilter):
     @np.errstate(all="ignore")
     def _particles(self, rng: np.random.Generator, t: int, n: int) -> tuple[Array, Array]:
         """n nodes, and their widths times the density of y_t. Finite states are repeated."""
-        densities = self.layout.transitions.densities
-        mesh = next(mesh for times, mesh in self.layout.stretches if t in times)
+        densities = self.plan.transitions.densities
+        mesh = next(mesh for times, mesh in self.plan.stretches if t in times)
         x, logs = mesh.nodes(n, rng.random())
         which = np.arange(n) % len(x)
-        logs = (logs + densities.log_seen(t, x))[which] - np.log(np.bincount(which))[which]
+        logs = (logs + densities.log_observation(t, x))[which] - np.log(np.bincount(which))[which]
         return densities.own(x[which]), logs

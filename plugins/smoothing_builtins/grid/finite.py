@@ -10,7 +10,7 @@ from smoothing_framework import Array, checked
 
 _LEAK = 1e-11  # the chance of a step to a state that is left out, which rounding may explain
 _UNNORMALISED = 1e-6  # and the error in probabilities that a user may have rounded
-_PATHS = 256
+_PATHS = 256  # simulated for a first set of states; the leaks reveal those that they miss
 
 
 def solve(transitions: Transitions) -> Solution:
@@ -80,19 +80,19 @@ def _wider(transitions: Transitions, states: Array) -> Array:
 
 def _leak(solution: Solution, smoothed: bool) -> float:
     """The largest chance that a step leaves the states, from the filtering or the smoothed law."""
-    (leg,) = solution.legs
-    logs = np.maximum(leg.filtered, solution.smoothed[0]) if smoothed else leg.filtered
-    leaks = [abs(np.exp(solution.log_predicted(0, leg.nodes.x)).sum() - 1)]
-    for times, move in leg.repeats:
-        lost = np.abs(np.exp(move.matrix()).sum(axis=0) - 1)
+    (segment,) = solution.segments
+    logs = np.maximum(segment.filtered, solution.smoothed[0]) if smoothed else segment.filtered
+    leaks = [abs(np.exp(solution.log_predicted(0, segment.nodes.x)).sum() - 1)]
+    for times, matrix in segment.repeats:
+        lost = np.abs(np.exp(matrix.dense()).sum(axis=0) - 1)
         leaks.append((np.exp(logs[times.start - 1 : times.stop - 1]) @ lost).max())
     return float(max(leaks))
 
 
 def _require_defined(solution: Solution) -> None:
     """A NaN for a state that can be reached is the model's fault."""
-    densities, (leg,) = solution.transitions.densities, solution.legs
+    densities, (segment,) = solution.transitions.densities, solution.segments
     for t in sorted(densities.undefined):
-        x = leg.nodes.x[solution.log_predicted(t, leg.nodes.x) > -np.inf]
+        x = segment.nodes.x[solution.log_predicted(t, segment.nodes.x) > -np.inf]
         if densities.rows[t] is not None:
             checked.log_observation(densities.model, t, densities.own(x), densities.rows[t])

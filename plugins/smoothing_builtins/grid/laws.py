@@ -9,24 +9,24 @@ import smoothing_framework as sf
 from smoothing_builtins.grid import kernels
 from smoothing_builtins.grid.mesh import Nodes, States
 from smoothing_builtins.grid.passes import Solution
+from smoothing_builtins.grid.pilot import hints
 from smoothing_builtins.grid.probing import fitted_mesh, probe
-from smoothing_builtins.grid.scouting import hints
 from smoothing_framework import Array, numerics
 
-_QUANTILE_NODES = 512
+_QUANTILE_NODES = 512  # quantiles are interpolated, and so need fewer nodes than a function
 _FUNCTION_NODES = 2048  # the chance of being over a threshold is then right to about 0.002
 
 
 def nodes_at(solution: Solution, t: int, count: int, shift: float) -> Nodes:
     """At least `count` nodes on the mesh of that time."""
-    leg, _ = solution.at(t)
-    return leg.mesh.nodes(max(count, len(leg.nodes.x)), shift)
+    segment, _ = solution.at(t)
+    return segment.mesh.nodes(max(count, len(segment.nodes.x)), shift)
 
 
 def law_on(solution: Solution, t: int, nodes: Nodes, smoothed: bool) -> Array:
     """The nodes' filtering or smoothed weights."""
     x, densities = nodes.x, solution.transitions.densities
-    logs = nodes.log_widths + solution.log_predicted(t, x) + densities.log_seen(t, x)
+    logs = nodes.log_widths + solution.log_predicted(t, x) + densities.log_observation(t, x)
     if smoothed:
         _ = solution.smoothed
         logs += solution.log_ahead(t, x)
@@ -39,7 +39,7 @@ def predicted_law(solution: Solution, t: int, count: int) -> tuple[Array, Array]
     prior = functools.partial(solution.log_predicted, t)
     if not isinstance(mesh, States):
         found = probe(transitions, t, prior, hints(solution, t), 0.0, observed=False)
-        # Only a sum of Gaussians is sure to be smooth enough to have its own bends followed.
+        # Only a sum of Gaussians is sure to be smooth enough to have its curvature followed.
         curves = found.logs[None] if transitions.compiled or not t else found.curves
         x = found.x[found.inside]
         gaps = np.gradient(x) if curves is found.curves else np.full(len(x), np.inf)
@@ -96,9 +96,9 @@ class GridMarginals(sf.Marginals):
 
 def _quantiles(x: Array, weights: Array, levels: Array) -> Array:
     if x.dtype.kind != "f" or len(x) == 1:
-        held = weights > 0
+        kept = weights > 0
         return np.asarray(
-            np.quantile(1 * x[held], levels, weights=weights[held], method="inverted_cdf")
+            np.quantile(1 * x[kept], levels, weights=weights[kept], method="inverted_cdf")
         )
     from scipy.special import ndtri
 

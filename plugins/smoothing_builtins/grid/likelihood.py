@@ -10,7 +10,7 @@ import numpy as np
 
 import smoothing_framework as sf
 from smoothing_builtins.grid.densities import Densities, require_scalar_densities
-from smoothing_builtins.grid.layout import AIM, lay_out
+from smoothing_builtins.grid.planning import AIM, plan_meshes
 from smoothing_builtins.grid.quick import QuickMesh
 from smoothing_builtins.grid.transitions import Transitions
 from smoothing_framework import Array
@@ -49,27 +49,27 @@ class OnFixedNodes(sf.Likelihood):
     def __init__(
         self, model: sf.StateSpaceModel, rows: Sequence[sf.Observation | None], quick: bool
     ) -> None:
-        layout, solution = lay_out(model, list(rows), not quick)
-        self._layout = layout
-        self._moving = any(mesh.rough for _, mesh in layout.stretches)
-        self.exact = layout.transitions.densities.finite
+        plan, solution = plan_meshes(model, list(rows), not quick)
+        self._plan = plan
+        self._moving = any(mesh.rough for _, mesh in plan.stretches)
+        self.exact = plan.transitions.densities.finite
         self.name = "finite forward pass" if self.exact else "grid"
-        self.terms, self.misgivings = solution.evidence, layout.misgivings
-        if self._moving or layout.error > AIM:
-            self.roughness = max(layout.error, 10 * AIM)
+        self.terms, self.misgivings = solution.evidence, plan.misgivings
+        if self._moving or plan.error > AIM:
+            self.roughness = max(plan.error, 10 * AIM)
 
     @np.errstate(all="ignore")
     def at(self, model: sf.StateSpaceModel) -> Array:
-        layout, rows = self._layout, self._layout.transitions.densities.rows
+        plan, rows = self._plan, self._plan.transitions.densities.rows
         transitions = Transitions.of(Densities(model, rows))
         if self._moving:
-            layout, solution = lay_out(model, rows, verify=False)
-            if self._layout.fineness == 1:
+            plan, solution = plan_meshes(model, rows, verify=False)
+            if self._plan.fineness == 1:
                 return solution.evidence
-            layout = attrs.evolve(layout, fineness=self._layout.fineness)
+            plan = attrs.evolve(plan, fineness=self._plan.fineness)
         elif len(starts := transitions.densities.starts) == 1 and not transitions.densities.finite:
-            layout = layout.from_start(starts)
-        return layout.solve(itertools.repeat(0.5), transitions).evidence
+            plan = plan.from_start(starts)
+        return plan.solve(itertools.repeat(0.5), transitions).evidence
 
     @np.errstate(all="ignore")
     def afresh(self, rng: np.random.Generator, model: sf.StateSpaceModel) -> Array | None:
@@ -79,4 +79,4 @@ class OnFixedNodes(sf.Likelihood):
 
     @functools.cached_property
     def _quick(self) -> QuickMesh | None:
-        return QuickMesh.like(self._layout.solve(itertools.repeat(0.5)))
+        return QuickMesh.like(self._plan.solve(itertools.repeat(0.5)))

@@ -10,8 +10,8 @@ import numpy as np
 
 import smoothing_framework as sf
 from smoothing_builtins.grid import kernels
+from smoothing_builtins.grid.matrices import TransitionMatrix
 from smoothing_builtins.grid.mesh import Mesh, Nodes, States
-from smoothing_builtins.grid.moves import Move
 from smoothing_builtins.grid.transitions import Transitions
 from smoothing_framework import Array, numerics
 
@@ -26,14 +26,14 @@ class Stretch(NamedTuple):
 
 
 @attrs.define(eq=False)
-class Leg:
+class Segment:
     """A stretch with its nodes. Each array has a row for each time, and holds logs."""
 
     times: range
     mesh: Mesh | States
     nodes: Nodes
-    repeats: list[tuple[range, Move]]
-    """The moves to each time after the first."""
+    repeats: list[tuple[range, TransitionMatrix]]
+    """The transition matrices to each time after the first."""
     table: Array
     """The density of y_t times the node's width."""
     filtered: Array
@@ -48,27 +48,27 @@ class Leg:
 
     @property
     def pairs(self) -> int:
-        """About how many pairs of states its moves have."""
+        """About how many pairs of states its matrices have."""
         return (1 + len(self.repeats)) * len(self.nodes.x) ** 2
 
-    def cut(self, count: int) -> "Leg":
+    def cut(self, count: int) -> "Segment":
         """Its first times."""
         times = self.times[:count]
         repeats = [
-            (some[: times.stop - some.start], move)
-            for some, move in self.repeats
+            (some[: times.stop - some.start], matrix)
+            for some, matrix in self.repeats
             if some.start < times.stop
         ]
         arrays = self.table[:count], self.filtered[:count], self.evidence[:count]
-        return Leg(times, self.mesh, self.nodes, repeats, *arrays)
+        return Segment(times, self.mesh, self.nodes, repeats, *arrays)
 
 
 @attrs.define(eq=False, slots=False)
 class Solution:
-    """Legs from t = 0 on. Between the nodes, the laws follow from one step of either recursion."""
+    """Segments from t = 0 on. Between nodes, the laws follow from one step of either recursion."""
 
     transitions: Transitions
-    legs: list[Leg] = attrs.Factory(list)
+    segments: list[Segment] = attrs.Factory(list)
 
     @classmethod
     def of(
@@ -77,83 +77,85 @@ class Solution:
         """The forward pass on stretches, each with its number of nodes and their shift."""
         solution = cls(transitions)
         for (times, mesh), count, shift in stretches:
-            solution.add(solution.next_leg(times, mesh, mesh.nodes(count, shift)))
+            solution.add(solution.next_segment(times, mesh, mesh.nodes(count, shift)))
         return solution
 
-    def next_leg(self, times: range, mesh: Mesh | States, nodes: Nodes) -> Leg:
-        """The forward pass from the end of the last leg."""
+    def next_segment(self, times: range, mesh: Mesh | States, nodes: Nodes) -> Segment:
+        """The forward pass from the end of the last segment."""
         table = self.transitions.densities.table(times, nodes.x)
         table += nodes.log_widths
         filtered, evidence = np.empty(table.shape), np.empty(len(table))
         filtered[0] = table[0] + self.log_predicted(times.start, nodes.x)
         evidence[:1] = kernels.normalize_logs(filtered[:1])
         repeats = self.transitions.repeats(times[1:], nodes.x) if len(times) > 1 else []
-        for some, move in repeats:
+        for some, matrix in repeats:
             a, b = some.start - times.start, some.stop - times.start
-            filtered[a:b], evidence[a:b] = move.sweep(filtered[a - 1], table[a:b], False)
-        return Leg(times, mesh, nodes, repeats, table, filtered, evidence)
+            filtered[a:b], evidence[a:b] = matrix.sweep(filtered[a - 1], table[a:b], False)
+        return Segment(times, mesh, nodes, repeats, table, filtered, evidence)
 
-    def add(self, leg: Leg) -> None:
-        """Append a leg, or raise if it has an observation that no node explains."""
-        if numerics.count_non_finite(leg.evidence):
-            raise impossible(leg.times[np.isfinite(leg.evidence).argmin()])
-        self.legs.append(leg)
+    def add(self, segment: Segment) -> None:
+        """Append a segment, or raise if it has an observation that no node explains."""
+        if numerics.count_non_finite(segment.evidence):
+            raise impossible(segment.times[np.isfinite(segment.evidence).argmin()])
+        self.segments.append(segment)
 
-    def look_back(self, leg: Leg) -> None:
-        """The backward pass over a leg, once the later ones have had theirs."""
-        ahead, first = np.empty(leg.table.shape), leg.times.start
-        ahead[-1] = leg.table[-1] + self.log_ahead(leg.times[-1], leg.nodes.x)
+    def backward_pass(self, segment: Segment) -> None:
+        """The backward pass over a segment, once the later ones have had theirs."""
+        ahead, first = np.empty(segment.table.shape), segment.times.start
+        ahead[-1] = segment.table[-1] + self.log_ahead(segment.times[-1], segment.nodes.x)
         kernels.normalize_logs(ahead[-1:])
-        for some, move in reversed(leg.repeats):
+        for some, matrix in reversed(segment.repeats):
             a, b = some.start - first - 1, some.stop - first - 1
-            ahead[a:b] = move.sweep(ahead[b], leg.table[a:b][::-1].copy(), True)[0][::-1]
-        leg.ahead = ahead
+            ahead[a:b] = matrix.sweep(ahead[b], segment.table[a:b][::-1].copy(), True)[0][::-1]
+        segment.ahead = ahead
 
     @functools.cached_property
     def smoothed(self) -> list[Array]:
-        """The normalised log-weights of each leg, given all the data."""
-        for leg in reversed(self.legs):
-            self.look_back(leg)
-        return [leg.smoothed() for leg in self.legs]
+        """The normalised log-weights of each segment, given all the data."""
+        for segment in reversed(self.segments):
+            self.backward_pass(segment)
+        return [segment.smoothed() for segment in self.segments]
 
     @property
     def evidence(self) -> Array:
         """(T + 1,): log p(y_t | the past)."""
-        return np.concatenate([leg.evidence for leg in self.legs])
+        return np.concatenate([segment.evidence for segment in self.segments])
 
     def moments(self, smoothed: bool) -> Array:
         """(2, T + 1): the means and the variances, filtered or smoothed."""
-        laws = self.smoothed if smoothed else [leg.filtered for leg in self.legs]
-        pairs = zip(laws, self.legs, strict=True)
+        laws = self.smoothed if smoothed else [segment.filtered for segment in self.segments]
+        pairs = zip(laws, self.segments, strict=True)
         return np.hstack(
-            [kernels.row_moments(logs, leg.nodes.x.astype(float)) for logs, leg in pairs]
+            [kernels.row_moments(logs, segment.nodes.x.astype(float)) for logs, segment in pairs]
         )
 
     def each_smoothed(self) -> Iterator[Array]:
         """The smoothed log-weights at each time."""
         return (row for logs in self.smoothed for row in logs)
 
-    def at(self, t: int) -> tuple[Leg, int]:
-        """The leg of a time, and its row there."""
-        leg = self.legs[bisect.bisect(self.legs, t, key=lambda leg: leg.times.start) - 1]
-        return leg, t - leg.times.start
+    def at(self, t: int) -> tuple[Segment, int]:
+        """The segment of a time, and its row there."""
+        segment = self.segments[
+            bisect.bisect(self.segments, t, key=lambda segment: segment.times.start) - 1
+        ]
+        return segment, t - segment.times.start
 
     def log_predicted(self, t: int, x: Array) -> Array:
         """log p(X_t = x | y_0..y_{t-1})."""
         if not t:
             return self.transitions.densities.log_initial(x)
-        leg, k = self.at(t - 1)
-        if leg.mesh.blurred:
-            return self._blurred(t, leg.nodes.x, leg.filtered[k], x)
-        return self.transitions.move(t, leg.nodes.x, x).carry(leg.filtered[k], False)
+        segment, k = self.at(t - 1)
+        if segment.mesh.blurred:
+            return self._blurred(t, segment.nodes.x, segment.filtered[k], x)
+        return self.transitions.matrix(t, segment.nodes.x, x).carry(segment.filtered[k], False)
 
     def log_ahead(self, t: int, x: Array) -> Array:
         """log p(y_{t+1}..y_T | X_t = x), up to a constant."""
         if t + 1 == len(self.transitions.densities.rows):
             return np.zeros(len(x))
-        leg, k = self.at(t + 1)
-        assert leg.ahead is not None
-        return self.transitions.move(t + 1, x, leg.nodes.x).carry(leg.ahead[k], True)
+        segment, k = self.at(t + 1)
+        assert segment.ahead is not None
+        return self.transitions.matrix(t + 1, x, segment.nodes.x).carry(segment.ahead[k], True)
 
     def _blurred(self, t: int, sources: Array, logs: Array, x: Array) -> Array:
         """Each source spreads over its whole cell, from weights that are sharpened to make up."""
@@ -162,8 +164,8 @@ class Solution:
         slopes = np.gradient(logs)
         excess = 0.5 * _BLUR**2 * (1 - (spreads / sds) ** 2) * (np.gradient(slopes) + slopes**2)
         logs = logs - np.clip(np.nan_to_num(excess), -0.1, 0.1)
-        matrix = -0.5 * ((x[:, None] - centres) / sds) ** 2 - np.log(sds * np.sqrt(2 * np.pi))
-        return kernels.log_matrix_sums(np.fmax(matrix, -np.inf), logs)
+        dense = -0.5 * ((x[:, None] - centres) / sds) ** 2 - np.log(sds * np.sqrt(2 * np.pi))
+        return kernels.log_matrix_sums(np.fmax(dense, -np.inf), logs)
 
 
 def impossible(t: int) -> sf.ImpossibleObservationError:

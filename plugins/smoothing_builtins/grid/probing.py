@@ -14,13 +14,13 @@ from smoothing_builtins.grid.transitions import Transitions
 from smoothing_framework import Array
 
 DEPTH = 50.0  # minus the log of the mass that a mesh leaves out: 10 sds of a Gaussian
-_SPLIT = np.arange(1, 8) / 8
+_SPLIT = np.arange(1, 8) / 8  # where a cell is cut: in eight, so that few rounds call the model
 _FARTHER = 3.0 ** np.arange(8) / 8  # in widths of the range so far
-_MOST_ROUNDS, _MOST_POINTS = 120, 6000
+_MOST_ROUNDS, _MOST_POINTS = 120, 6000  # of a probe: they stop it on a law with endless detail
 _MARGIN = 1.15  # of the density, so that a mesh goes on serving while the law changes a little
 _EVEN_ENOUGH = 96  # nodes: with no more than this, a graded mesh would save little
 _CONCESSIONS = 0.0, 4.0, 8.0  # from the log of the accuracy, where heavy tails need many nodes
-_FEWEST_NODES, _BLURRED_NODES = 24, 400
+_FEWEST_NODES, _BLURRED_NODES = 24, 400  # of an even mesh; of one too wide to resolve
 _CEILING = 20_000  # nodes of any mesh, whatever it is for
 
 
@@ -61,8 +61,8 @@ def probe(
                 raise impossible(t)
             new = np.append(_between(x, gaps > 0), _beyond(x, True, True))
             continue
-        (held,) = (logs + np.maximum(log_widths, -logs.max()) > -DEPTH - extra).nonzero()
-        first, last = held[0], held[-1]
+        (kept,) = (logs + np.maximum(log_widths, -logs.max()) > -DEPTH - extra).nonzero()
+        first, last = kept[0], kept[-1]
         split = kernels.cells_to_split(x, logs, curves, extra)
         for cell in first - 1, last:  # the ends of the mesh should not be far too wide
             if 0 <= cell < len(gaps) and gaps[cell] > max(
@@ -90,7 +90,7 @@ def _evaluate(
     states = np.where(possible, x, x[logs.argmax()])
     followed = observed and t + 1 < len(densities.rows)
     if observed and possible.any():
-        seen = densities.log_seen(t, states)
+        seen = densities.log_observation(t, states)
     curves = [seen if t else seen + densities.log_initial(x)]
     curves += transitions.curves(t + 1, states) if followed else []
     return np.array([x, logs + seen, *(np.where(possible, curve, np.nan) for curve in curves)])
@@ -114,7 +114,7 @@ def fitted_mesh(found: Probe, stiffness: Array, extra: float, most_nodes: int) -
         mesh = _mesh(found, everywhere, extra - concession)
         if mesh.count() <= most_nodes / (1 if mesh.even or concession == _CONCESSIONS[-1] else 3):
             return mesh
-    own = np.zeros(len(found.x))  # the law's own bends then say where its nodes should be
+    own = np.zeros(len(found.x))  # the law's own curvature then says where its nodes should be
     mesh = _mesh(found._replace(curves=found.logs[None]), own, extra)
     if mesh.count() > _CEILING:
         raise sf.LimitError(

@@ -16,7 +16,9 @@ from smoothing_framework import Array
 TOLERANCE = 2e-3  # in the log-likelihood: it changes a posterior's weights by 0.2%
 _DEPTH, _END = 15.0, 1e-6  # in logs, what the mesh covers; and the weight that an end may have
 _RAGGED = 0.1  # the odd nodes' weight less the even ones'; a sum's error is near its 4th power / 8
-_MOST_NODES = 400
+_MOST_NODES = 400  # bounds its dense matrix; a wider law gets the full grid
+_NODES_PER_SD = 1.2  # of the narrowest filtering law: the sum over it then errs by about 1e-12
+_ROOM = 0.08  # of its width, added at each end for the laws of other models
 
 
 @attrs.frozen(eq=False)
@@ -31,21 +33,22 @@ class QuickMesh:
     @classmethod
     def like(cls, solution: Solution) -> "QuickMesh | None":
         """One that repeats this solution's likelihood, if the model is smooth enough for one."""
-        legs, transitions = solution.legs, solution.transitions
+        segments, transitions = solution.segments, solution.transitions
         smooth = all(
-            isinstance(leg.mesh, Mesh) and not (leg.mesh.rough or leg.mesh.blurred) for leg in legs
+            isinstance(segment.mesh, Mesh) and not (segment.mesh.rough or segment.mesh.blurred)
+            for segment in segments
         )
         if not (smooth and transitions.compiled and len(transitions.densities.rows) > 1):
             return None
-        pairs = zip(legs, solution.smoothed, strict=True)
-        held = np.concatenate(
+        pairs = zip(segments, solution.smoothed, strict=True)
+        kept = np.concatenate(
             [
-                leg.nodes.x[np.maximum(leg.filtered, logs).max(axis=0) > -_DEPTH]
-                for leg, logs in pairs
+                segment.nodes.x[np.maximum(segment.filtered, logs).max(axis=0) > -_DEPTH]
+                for segment, logs in pairs
             ]
         )
         narrowest = math.sqrt(solution.moments(smoothed=False)[1].min())
-        mesh = cls(transitions.densities, held.min(), held.max(), 1.2 / narrowest)
+        mesh = cls(transitions.densities, kept.min(), kept.max(), _NODES_PER_SD / narrowest)
         terms = mesh.terms(transitions.densities.model)
         return (
             mesh
@@ -61,7 +64,7 @@ class QuickMesh:
             transitions.shape(times[0], x) for times, _ in transitions.repeats(range(1, length), x)
         ]
         stiffest = max(max(one.leaving.max(), one.arriving.max()) for one in shapes)
-        density, room = max(math.sqrt(stiffest), self.least_density), 0.08
+        density, room = max(math.sqrt(stiffest), self.least_density), _ROOM
         for _ in range(3):
             margin = room * (self.upper - self.lower)
             mesh = Mesh(self.lower - margin, self.upper + margin, density)
@@ -81,11 +84,11 @@ def _forward(transitions: Transitions, mesh: Mesh, count: int) -> tuple[Array, f
     times = range(len(densities.rows))
     if len(repeats := transitions.repeats(times[1:], nodes.x)) == 1:
         table, widths = densities.table(times, nodes.x), nodes.log_widths
-        matrix, start = repeats[0][1].matrix() + widths[:, None], densities.log_initial(nodes.x)
-        return kernels.evidence_sweep(matrix, start + widths, table)
-    leg = Solution(transitions).next_leg(times, mesh, nodes)
-    if sf.numerics.count_non_finite(leg.evidence):
-        return leg.evidence, math.inf, math.inf
-    weights = sf.numerics.exponentiate(leg.filtered.ravel()).reshape(-1, count)
+        dense, start = repeats[0][1].dense() + widths[:, None], densities.log_initial(nodes.x)
+        return kernels.evidence_sweep(dense, start + widths, table)
+    segment = Solution(transitions).next_segment(times, mesh, nodes)
+    if sf.numerics.count_non_finite(segment.evidence):
+        return segment.evidence, math.inf, math.inf
+    weights = sf.numerics.exponentiate(segment.filtered.ravel()).reshape(-1, count)
     ragged = abs(weights @ (1.0 - 2 * (np.arange(count) % 2))).max()
-    return leg.evidence, weights[:, :: count - 1].max(), ragged
+    return segment.evidence, weights[:, :: count - 1].max(), ragged

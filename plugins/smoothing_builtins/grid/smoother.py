@@ -34,11 +34,11 @@ class ForwardBackward(sf.BackwardSmoother):
 
     def smooth(self, rng: np.random.Generator, forward: sf.ForwardPass) -> sf.Smoothing:
         problem, solution = forward.problem, cast(GridFiltering, forward.solved).solution
-        layout, marginals = (
-            cast(FittedGrid, problem.filter).layout,
+        plan, marginals = (
+            cast(FittedGrid, problem.filter).plan,
             sf.VerifiedMarginals(GridMarginals(solution, "smoothed"), forward.verify, ready=True),
         )
-        sums = Sums(layout, solution, int(rng.integers(2**63)), problem.n_particles)
+        sums = Sums(plan, solution, int(rng.integers(2**63)), problem.n_particles)
         estimates = [sums.total(functional, marginals.mean) for functional in problem.functionals]
         paths = functools.partial(_paths, forward, sums)
         return sf.Smoothing(estimates=estimates, marginals=marginals, paths=paths)

@@ -12,8 +12,8 @@ import numpy as np
 
 import smoothing_framework as sf
 from smoothing_builtins.grid.laws import law_on, nodes_at
-from smoothing_builtins.grid.layout import Layout
 from smoothing_builtins.grid.passes import Solution
+from smoothing_builtins.grid.planning import MeshPlan
 from smoothing_framework import Array, numerics
 
 _NEGLIGIBLE = 1e-16  # the weight of a state, or a run of states, that h is not asked about
@@ -24,9 +24,9 @@ _PAIRS = 8  # for each particle that was asked for
 class Sums:
     """With n nodes for a term of lag 0, at least 8 n pairs at lag 1, and n paths."""
 
-    def __init__(self, layout: Layout, solution: Solution, seed: int, n: int) -> None:
-        self._layout, self._solution, self._seed, self._n = layout, solution, seed, n
-        self._densities = layout.transitions.densities
+    def __init__(self, plan: MeshPlan, solution: Solution, seed: int, n: int) -> None:
+        self._plan, self._solution, self._seed, self._n = plan, solution, seed, n
+        self._densities = plan.transitions.densities
         self._length = len(self._densities.rows)
 
     def total(self, functional: sf.AdditiveFunctional, means: Array) -> Array | None:
@@ -60,19 +60,19 @@ class Sums:
     def _states(self, t: int, shift: float) -> tuple[list[Array], Array]:
         nodes = nodes_at(self._solution, t, self._n, shift)
         weights = law_on(self._solution, t, nodes, smoothed=True)
-        held = weights > _NEGLIGIBLE
-        return [nodes.x[held]], weights[held]
+        kept = weights > _NEGLIGIBLE
+        return [nodes.x[kept]], weights[kept]
 
     @functools.cached_property
     @np.errstate(all="ignore")
     def _chain(self) -> tuple[Solution, list[Array]]:
         """The solution on nodes that are shifted at each time, and its smoothed weights."""
-        layout, solution = self._layout, self._solution
+        plan, solution = self._plan, self._solution
         if not self._densities.finite:
-            fewest, times = math.isqrt(_PAIRS * self._n), list(layout.each_time())
-            counts = [max(one.mesh.count(layout.fineness), fewest) for one in times]
+            fewest, times = math.isqrt(_PAIRS * self._n), list(plan.each_time())
+            counts = [max(one.mesh.count(plan.fineness), fewest) for one in times]
             stretches = zip(times, counts, self._shifts(1), strict=True)
-            solution = Solution.of(layout.transitions, stretches)
+            solution = Solution.of(plan.transitions, stretches)
         return solution, [np.exp(logs) for logs in solution.each_smoothed()]
 
     @functools.cached_property
@@ -86,9 +86,9 @@ class Sums:
     @np.errstate(all="ignore")
     def _kernel(self, t: int, targets: Array | slice = slice(None)) -> Array:
         """The law of the node at t - 1, given each of these nodes at t."""
-        leg, k = self._chain[0].at(t - 1)
-        move = self._layout.transitions.move(t, leg.nodes.x, self._nodes(t)[targets])
-        rows = move.matrix() + leg.filtered[k]
+        segment, k = self._chain[0].at(t - 1)
+        matrix = self._plan.transitions.matrix(t, segment.nodes.x, self._nodes(t)[targets])
+        rows = matrix.dense() + segment.filtered[k]
         numerics.normalize_rows(rows)
         return np.asarray(rows)
 
@@ -99,9 +99,9 @@ class Sums:
         weights = weights[indices[0]]
         for s in range(t, t - lag, -1):
             joint = kernel(s)[indices[0]] * weights[:, None]
-            held = joint > _NEGLIGIBLE
-            later, earlier = held.nonzero()
-            indices, weights = [earlier, *(one[later] for one in indices)], joint[held]
+            kept = joint > _NEGLIGIBLE
+            later, earlier = kept.nonzero()
+            indices, weights = [earlier, *(one[later] for one in indices)], joint[kept]
         return [self._nodes(s)[one] for s, one in enumerate(indices, t - lag)], weights
 
     @functools.cached_property

@@ -1,4 +1,4 @@
-"""A model's transitions: the moves that they make, and how fine a mesh they need."""
+"""A model's transitions: their matrices, and how fine a mesh they need."""
 
 import functools
 import itertools
@@ -11,7 +11,7 @@ import numpy as np
 
 import smoothing_framework as sf
 from smoothing_builtins.grid.densities import Densities
-from smoothing_builtins.grid.moves import GaussianMove, GeneralMove, Move
+from smoothing_builtins.grid.matrices import GaussianMatrix, GeneralMatrix, TransitionMatrix
 from smoothing_framework import Array, checked
 
 _SOURCES, _DRAWS = 24, 16  # with which a transition that is not Gaussian is measured
@@ -38,6 +38,7 @@ class Transitions(ABC):
     compiled = False
     """Whether a step's cost is linear in the nodes. If not, it calls the density on all pairs."""
     most_nodes = 2000
+    """Of a mesh. It bounds the time of a step, and so is higher where that is linear."""
 
     @staticmethod
     def of(densities: Densities) -> "Transitions":
@@ -46,19 +47,19 @@ class Transitions(ABC):
         return (_Linear if law.linear else _Gaussian if law.gaussian else _General)(densities)
 
     @abstractmethod
-    def move(self, t: int, sources: Array, targets: Array) -> Move:
-        """One move."""
+    def matrix(self, t: int, sources: Array, targets: Array) -> TransitionMatrix:
+        """The matrix of one transition."""
 
     @abstractmethod
-    def repeats(self, times: range, x: Array) -> list[tuple[range, Move]]:
-        """The moves from these nodes to themselves, each with the times that share it."""
+    def repeats(self, times: range, x: Array) -> list[tuple[range, TransitionMatrix]]:
+        """The matrices from these nodes to themselves, each with the times that share it."""
 
     @abstractmethod
     def shape(self, t: int, x: Array, careful: bool = False) -> Shape:
         """Exact for a Gaussian transition, and otherwise from a few draws, or many."""
 
     def curves(self, t: int, x: Array) -> list[Array]:
-        """Functions of the state that is left, whose bends and jumps a mesh must follow."""
+        """Functions of the state that is left, whose curvature and jumps a mesh must follow."""
         return []
 
 
@@ -87,13 +88,13 @@ class _Gaussian(Transitions):
             self.densities.undefined.add(t)
         return means
 
-    def move(self, t: int, sources: Array, targets: Array) -> Move:
-        return GaussianMove(self.means(t, sources), targets, self.sds[t])
+    def matrix(self, t: int, sources: Array, targets: Array) -> TransitionMatrix:
+        return GaussianMatrix(self.means(t, sources), targets, self.sds[t])
 
-    def repeats(self, times: range, x: Array) -> list[tuple[range, Move]]:
+    def repeats(self, times: range, x: Array) -> list[tuple[range, TransitionMatrix]]:
         same = self._same_means(times, x) & (np.diff(self.sds[times.start : times.stop]) == 0)
         ends = [times.start, *(times.start + 1 + np.flatnonzero(~same)).tolist(), times.stop]
-        return [(range(a, b), self.move(a, x, x)) for a, b in itertools.pairwise(ends)]
+        return [(range(a, b), self.matrix(a, x, x)) for a, b in itertools.pairwise(ends)]
 
     def _same_means(self, times: range, x: Array) -> Array:
         if not self.densities.structure.reads_time("transition_mean"):
@@ -141,15 +142,15 @@ class _Linear(_Gaussian):
 
 
 class _General(Transitions):
-    def move(self, t: int, sources: Array, targets: Array) -> Move:
-        return GeneralMove(self.densities, t, sources, targets)
+    def matrix(self, t: int, sources: Array, targets: Array) -> TransitionMatrix:
+        return GeneralMatrix(self.densities, t, sources, targets)
 
-    def repeats(self, times: range, x: Array) -> list[tuple[range, Move]]:
-        """Two moves count as one if they agree on a few pairs for each node; on all, if finite."""
+    def repeats(self, times: range, x: Array) -> list[tuple[range, TransitionMatrix]]:
+        """Times share a matrix if they agree on a few pairs for each node; on all, if finite."""
         n, own = len(x), np.arange(len(x))
         offsets = own if n <= _SOURCES or x.dtype.kind != "f" else np.array([0, 1, -3, n // 3])
         pairs = np.tile(x, len(offsets)), x[(offsets[:, None] + own).ravel() % n]
-        found: list[tuple[range, Move]] = []
+        found: list[tuple[range, TransitionMatrix]] = []
 
         varies = self.densities.structure.reads_time("log_transition")
 
@@ -158,9 +159,9 @@ class _General(Transitions):
 
         for _, group in itertools.groupby(times, sample):
             first, *rest = group
-            move = GeneralMove(self.densities, first, x, x)
-            move.kept = move.matrix() if len(rest) > n // _SOURCES else None
-            found.append((range(first, first + 1 + len(rest)), move))
+            matrix = GeneralMatrix(self.densities, first, x, x)
+            matrix.kept = matrix.dense() if len(rest) > n // _SOURCES else None
+            found.append((range(first, first + 1 + len(rest)), matrix))
         return found
 
     def shape(self, t: int, x: Array, careful: bool = False) -> Shape:
@@ -185,7 +186,13 @@ class _General(Transitions):
             np.concatenate([sources, sources - steps, sources + steps, sources, sources]),
             np.concatenate([targets, targets, targets, targets - steps, targets + steps]),
         ).reshape(5, -1, count)
-        bends = np.abs(logs[1::2] + logs[2::2] - 2 * logs[0])
-        bends = np.sort(np.where(np.isfinite(bends), bends, _AT_AN_EDGE))[..., -count // 4]
-        measured = draws[:, count // 2], spreads, *(np.maximum(bends, [[0.0], [1.0]]) / spreads**2)
+        curvatures = np.abs(logs[1::2] + logs[2::2] - 2 * logs[0])
+        curvatures = np.sort(np.where(np.isfinite(curvatures), curvatures, _AT_AN_EDGE))[
+            ..., -count // 4
+        ]
+        measured = (
+            draws[:, count // 2],
+            spreads,
+            *(np.maximum(curvatures, [[0.0], [1.0]]) / spreads**2),
+        )
         return Shape(*(np.interp(x, x[chosen][usable], one[usable]) for one in measured))

@@ -1,17 +1,17 @@
 """Smoothed means with far less noise, by control variates from the guide.
 
 The gradient of the log posterior has mean zero. So the smoothed means are exactly those of the
-guide's chain, once its gradients and levels hold the posterior mean of what it leaves out. Only
+guide, once its gradients and intercepts hold the posterior mean of what it leaves out. Only
 that small rest is estimated from the paths. The identity fails where a density or a mean jumps.
 """
 
 import numpy as np
 
 from smoothing_builtins.guide import kernels, second_order
-from smoothing_builtins.guide.chain import Chain
 from smoothing_builtins.guide.fitting import frames
+from smoothing_builtins.guide.guide import Guide
 from smoothing_builtins.guide.jumps import has_jumps
-from smoothing_builtins.guide.posterior import Posterior
+from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_builtins.guide.splicing import Paths
 from smoothing_framework import Array, numerics
 
@@ -22,7 +22,7 @@ _NUMBERS = 12_000  # in one call to the model: larger arrays cost page faults
 _AGREEMENT = 3.0  # times the plain estimate's noise
 
 
-def controlled_means(posterior: Posterior, chain: Chain, paths: Paths) -> Array:
+def controlled_means(observed: ObservedModel, guide: Guide, paths: Paths) -> Array:
     """(T + 1, d). A coordinate keeps the paths' mean unless the control agrees and is better."""
     states, ess = paths.states, paths.ess
     (length, n, d), equal = states.shape, np.full(states.shape[1], 1 / states.shape[1])
@@ -32,15 +32,15 @@ def controlled_means(posterior: Posterior, chain: Chain, paths: Paths) -> Array:
         return plain
     some = np.linspace(0, n - 1, size * _GROUPS).round().astype(np.intp)
     with np.errstate(all="ignore"):
-        if has_jumps(posterior, states):
+        if has_jumps(observed, states):
             return plain
-        rest = _Rest(posterior, chain, len(some))
+        rest = _Rest(observed, guide, len(some))
         for t in range(length):
             rest.add(t, states[t].take(some, 0), states[min(t + 1, length - 1)], some)
         if rest.each is not None:
-            rest.gradients += second_order.corrections(chain, paths, some, rest.each)
-        each = np.array([*map(chain.means_for, rest.gradients, rest.levels)])
-        controlled, units = each.mean(axis=0), np.sqrt(chain.precisions)
+            rest.gradients += second_order.corrections(guide, paths, some, rest.each)
+        each = np.array([*map(guide.means_for, rest.gradients, rest.intercepts)])
+        controlled, units = each.mean(axis=0), np.sqrt(guide.precisions)
         noise, plain_noise = ((g.var(axis=0) * units**2).mean(axis=0) for g in (each, rest.means))
         gaps = (((controlled - plain) * units) ** 2).mean(axis=0)
         expected = np.mean(1 / ess) + plain_noise / _GROUPS
@@ -49,47 +49,47 @@ def controlled_means(posterior: Posterior, chain: Chain, paths: Paths) -> Array:
 
 
 class _Rest:
-    """The chain's gradients and levels, corrected by each group: (groups, T + 1, d)."""
+    """The guide's gradients and intercepts, corrected by each group: (groups, T + 1, d)."""
 
-    def __init__(self, posterior: Posterior, chain: Chain, m: int) -> None:
-        self._posterior, self._chain = posterior, chain
-        self._roots, self._inverses = frames(chain.covariances())
-        self.gradients, self.means = np.zeros((2, _GROUPS, *chain.means.shape))
-        self.levels = np.tile(chain.sites.levels, (_GROUPS, 1, 1))
-        length, d = chain.means.shape
+    def __init__(self, observed: ObservedModel, guide: Guide, m: int) -> None:
+        self._observed, self._guide = observed, guide
+        self._roots, self._inverses = frames(guide.covariances())
+        self.gradients, self.means = np.zeros((2, _GROUPS, *guide.means.shape))
+        self.intercepts = np.tile(guide.sites.intercepts, (_GROUPS, 1, 1))
+        length, d = guide.means.shape
         self.each = np.empty((length, m, d)) if second_order.can_afford(m, d) else None
-        """The gradient of what the chain leaves out, on each path; None once a mean has bent."""
+        """The gradient of what the guide leaves out, on each path; None if a mean is not linear."""
 
     def add(self, t: int, x: Array, following: Array, some: Array) -> None:
         """Take in the states `x` of some paths at t; `following` has all the paths' next ones."""
-        posterior, sites = self._posterior, self._chain.sites
-        steps, curvature = _STEP * self._roots[t].T, self._chain.used[t]
+        observed, sites = self._observed, self._guide.sites
+        steps, curvature = _STEP * self._roots[t].T, self._guide.used[t]
         self.means[:, t] = _by_group(x)
         offsets = self.means[:, t] - sites.centres[t]
         slopes = (x - sites.centres[t]) @ curvature
-        if posterior.rows[t] is not None:
-            heights = self._heights(t, x, steps)
-            # With the quadratic's own bend added back, a one-sided difference is exact for it.
-            heights[1:] -= heights[0] - 0.5 * ((steps @ curvature) * steps).sum(axis=1)[:, None]
-            slopes += heights[1:].T @ (self._inverses[t] / _STEP)
+        if observed.rows[t] is not None:
+            logs = self._logs(t, x, steps)
+            # With the quadratic's own curvature added back, a one-sided difference is exact for it.
+            logs[1:] -= logs[0] - 0.5 * ((steps @ curvature) * steps).sum(axis=1)[:, None]
+            slopes += logs[1:].T @ (self._inverses[t] / _STEP)
         self.gradients[:, t] = _by_group(slopes)
         if self.each is not None:
             np.subtract(slopes, sites.gradients[t], out=self.each[t])
-        if t + 1 == len(posterior.rows):
+        if t + 1 == len(observed.rows):
             return
-        means, slope = posterior.means(t + 1, x), sites.slopes[t + 1]
-        self.levels[:, t + 1] = _by_group(means) - offsets @ slope.T
-        bends = (means[::8] - means[0]) - (x[::8] - x[0]) @ slope.T
-        scale = 1e-7 * self._chain.sds[t + 1] + 1e-13 * np.abs(means[0])
-        if np.any(np.abs(bends) > scale):
+        means, slope = observed.means(t + 1, x), sites.slopes[t + 1]
+        self.intercepts[:, t + 1] = _by_group(means) - offsets @ slope.T
+        departures = (means[::8] - means[0]) - (x[::8] - x[0]) @ slope.T
+        scale = 1e-7 * self._guide.sds[t + 1] + 1e-13 * np.abs(means[0])
+        if np.any(np.abs(departures) > scale):
             self.each = None
             self.gradients[:, t] += self._through_mean(t, x, means, following.take(some, 0), steps)
 
-    def _heights(self, t: int, x: Array, steps: Array) -> Array:
+    def _logs(self, t: int, x: Array, steps: Array) -> Array:
         """(d + 1, m): log g at `x`, and after each step."""
         shifts, count = np.vstack([0 * steps[0], steps]).copy(), max(_NUMBERS // x.size, 1)
         values = [
-            self._posterior.probe(t, kernels.shifted_copies(x, shifts[k : k + count]))
+            self._observed.probe(t, kernels.shifted_copies(x, shifts[k : k + count]))
             for k in range(0, len(shifts), count)
         ]
         return np.concatenate(values).reshape(len(shifts), -1)
@@ -97,16 +97,16 @@ class _Rest:
     def _through_mean(
         self, t: int, x: Array, means: Array, following: Array, steps: Array
     ) -> Array:
-        """The gradient of the next transition's log-density, less that of the chain's line."""
-        whitener = self._posterior.model.transition_factors(t + 1).inverse_root
+        """The gradient of the next transition's log-density, less that of the guide's line."""
+        whitener = self._observed.model.transition_factors(t + 1).inverse_root
         if whitener is None:
             return np.full(x.shape[1], np.nan)
-        pulls = (following - means) @ whitener.T @ whitener
-        moved = self._posterior.probe_means(t + 1, kernels.shifted_copies(x, steps.copy()))
+        scores = (following - means) @ whitener.T @ whitener
+        moved = self._observed.probe_means(t + 1, kernels.shifted_copies(x, steps.copy()))
         changes = moved.reshape(len(steps), *x.shape) - means
-        changes -= (steps @ self._chain.sites.slopes[t + 1].T)[:, None]
+        changes -= (steps @ self._guide.sites.slopes[t + 1].T)[:, None]
         return np.asarray(
-            _by_group(np.einsum("kij,ij->ik", changes, pulls)) @ self._inverses[t] / _STEP
+            _by_group(np.einsum("kij,ij->ik", changes, scores)) @ self._inverses[t] / _STEP
         )
 
 

@@ -1,7 +1,7 @@
 """Fixed trial points, and the least-squares fits to values at them.
 
 The points are standard normal, so a fit describes a function over the whole width of a Gaussian
-and needs no derivative. They come in pairs u and -u, which parts a function's slope from its bend.
+and needs no derivative. They come in pairs u and -u, which parts a slope from a curvature.
 """
 
 import functools
@@ -11,8 +11,8 @@ import numpy as np
 
 from smoothing_framework import Array, numerics
 
-_FEWEST_PAIRS = 64
-_CROWD = 400  # pairs for each coordinate
+_FEWEST_PAIRS = 64  # in few dimensions, so that the points still reach the tails
+_DENSE_PAIRS = 400  # for each coordinate, up to 16: uneven weights waste most of them
 _KEY = 0.618  # any number: it makes the guide a function of the model and the data alone
 
 
@@ -44,9 +44,9 @@ class Design:
 
     @staticmethod
     @functools.lru_cache(maxsize=4)
-    def crowd(d: int) -> Array:
+    def dense_points(d: int) -> Array:
         """Many such points, for moments under uneven weights."""
-        half = normal_points(min(_CROWD * d, _CROWD * 16), d)
+        half = normal_points(min(_DENSE_PAIRS * d, _DENSE_PAIRS * 16), d)
         return np.vstack([half, -half])
 
     def fit(self, values: Array) -> tuple[Array, Array]:

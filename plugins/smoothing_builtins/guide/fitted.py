@@ -11,8 +11,8 @@ import numpy as np
 import smoothing_framework as sf
 from smoothing_builtins.guide import modes
 from smoothing_builtins.guide.filtering_laws import filtering_sets
-from smoothing_builtins.guide.posterior import Posterior
-from smoothing_builtins.guide.steps import TwistedSet, Twister
+from smoothing_builtins.guide.observed import ObservedModel
+from smoothing_builtins.guide.steps import TwistedFilter, TwistedSet
 from smoothing_builtins.guide.sweeps import refine
 from smoothing_builtins.guide.tracking import track
 
@@ -52,18 +52,18 @@ def fit_guide(
     rows: Sequence[sf.Observation | None],
 ) -> "FittedGuide":
     """By a full search, which uses no randomness."""
-    posterior = Posterior(cast(sf.GaussianTransitionModel, model), list(rows))
+    observed = ObservedModel(cast(sf.GaussianTransitionModel, model), list(rows))
     with np.errstate(all="ignore"):  # trial points go where the model may overflow
-        first = track(posterior)
-        survey = modes.Survey(refine(posterior, first), False, ())
+        first = track(observed)
+        search = modes.ModeSearch(refine(observed, first), False, ())
         concave = False
         with contextlib.suppress(ArithmeticError, LookupError, ValueError):  # far from any path
-            concave = modes.has_one_mode(posterior, survey.chain)
+            concave = modes.has_one_mode(observed, search.guide)
         if not concave:
-            survey = modes.survey(posterior, first, survey.chain)
-    wary = (survey.chain.rough > 0 or not concave) and posterior.start.size <= _FEW_COORDINATES
-    defensive = _DEFENSIVE * wary if options.defensive is None else options.defensive
-    return FittedGuide(label, options, posterior.rows, posterior.shape, survey, defensive)
+            search = modes.search_modes(observed, first, search.guide)
+    defended = (search.guide.rough > 0 or not concave) and observed.start.size <= _FEW_COORDINATES
+    defensive = _DEFENSIVE * defended if options.defensive is None else options.defensive
+    return FittedGuide(label, options, observed.rows, observed.shape, search, defensive)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -74,26 +74,26 @@ class FittedGuide(sf.ForwardFilter):
     options: GuideOptions
     rows: list[sf.Observation | None]
     shape: tuple[int, ...]
-    survey: modes.Survey
+    search: modes.ModeSearch
     defensive: float
 
     @property
     def label(self) -> str:
         return self._label
 
-    def twister(self, model: sf.StateSpaceModel) -> Twister:
+    def twisted(self, model: sf.StateSpaceModel) -> TwistedFilter:
         """Its steps."""
-        posterior = Posterior(cast(sf.GaussianTransitionModel, model), self.rows, self.shape)
+        observed = ObservedModel(cast(sf.GaussianTransitionModel, model), self.rows, self.shape)
         resampling = self.options.resampler, self.options.ess_threshold
-        return Twister(posterior, self.survey.chain, *resampling, self.defensive)
+        return TwistedFilter(observed, self.search.guide, *resampling, self.defensive)
 
     def misgivings(self) -> Sequence[str]:
-        return self.survey.misgivings
+        return self.search.misgivings
 
     def initialize(
         self, rng: np.random.Generator, model: sf.StateSpaceModel, n: int, y: sf.Observation | None
     ) -> sf.ParticleSet:
-        return self.twister(model).start(rng, n)
+        return self.twisted(model).start(rng, n)
 
     def step(
         self,
@@ -102,13 +102,13 @@ class FittedGuide(sf.ForwardFilter):
         previous: sf.ParticleSet,
         y: sf.Observation | None,
     ) -> sf.ParticleSet:
-        return self.twister(model).step(rng, cast(TwistedSet, previous))
+        return self.twisted(model).step(rng, cast(TwistedSet, previous))
 
     def filtering_sets(
         self, rng: np.random.Generator, model: sf.StateSpaceModel, n: int
     ) -> Iterator[sf.ParticleSet]:
-        twister = self.twister(model)
-        if self.survey.several and twister.posterior.start.size <= 2:
+        twisted = self.twisted(model)
+        if self.search.several and twisted.observed.start.size <= 2:
             # A mode that later data rule out still belongs to the filtering law.
-            twister = attrs.evolve(twister, chain=twister.chain.flattened(), defensive=0.0)
-        return filtering_sets(rng, twister, n)
+            twisted = attrs.evolve(twisted, guide=twisted.guide.flattened(), defensive=0.0)
+        return filtering_sets(rng, twisted, n)

@@ -9,11 +9,11 @@ import numpy as np
 
 import smoothing_framework as sf
 from smoothing_builtins.guide.design import normal_points
-from smoothing_builtins.guide.posterior import Posterior
+from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_framework import Array, numerics
 
 LARGEST = 1e100  # a log-density below minus this counts as -inf; its square still fits in a float
-_POINTS_A_MOMENT = 20
+_POINTS_A_MOMENT = 20  # the ESS, for each coordinate, at which weighted moments are trusted
 _NO_SPREAD = 1e-13  # of a direction's variance, with each coordinate's as 1
 
 
@@ -80,17 +80,17 @@ def _line_points(d: int) -> Array:
 
 
 def fit_line(
-    posterior: Posterior, t: int, centre: Array, root: Array
+    observed: ObservedModel, t: int, centre: Array, root: Array
 ) -> tuple[Array, Array, Array]:
     """The mean of X_t from X_{t-1} = centre + root u: its average, its slope in u, and the rest."""
     u = _line_points(len(centre))
     for narrowing in 0.25 ** np.arange(20):  # the mean may not exist far from the centre
-        values = posterior.probe_means(t, centre + (narrowing * u) @ root.T)
+        values = observed.probe_means(t, centre + (narrowing * u) @ root.T)
         if not numerics.count_non_finite(values.ravel()):
             break
     else:
         sf.checked.states("transition_mean", t, values, values.shape)  # raises
-    level = values.sum(axis=0) / len(u)
-    values -= level
+    intercept = values.sum(axis=0) / len(u)
+    values -= intercept
     slope = values.T @ u / len(u)
-    return level, slope / narrowing, (values - u @ slope.T) / len(u) ** 0.5
+    return intercept, slope / narrowing, (values - u @ slope.T) / len(u) ** 0.5

@@ -5,15 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smoothing_builtins.guide.posterior import Posterior
+from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_framework import Array
 
-_TIMES, _LINES, _ZOOMS = 48, 6, 4
+_TIMES, _LINES, _ZOOMS = 48, 6, 4  # they bound the search's cost, whatever the length of the series
 _PLACES = np.linspace(0, 1, 33)  # on a line; a zoom keeps four of the gaps between them
 _SMALLEST = 1e-3  # of a jump that matters: in a log-density, or in the range of a mean
 
 
-def has_jumps(posterior: Posterior, states: Array) -> bool:
+def has_jumps(observed: ObservedModel, states: Array) -> bool:
     """Whether log g or the mean jumps, or ends, on lines through the (T + 1, n, d) states."""
     length, n, _ = states.shape
     ends = np.linspace(0, n - 1, 2 * _LINES).astype(int)
@@ -23,9 +23,9 @@ def has_jumps(posterior: Posterior, states: Array) -> bool:
         lengths = np.sqrt(np.mean(gaps**2 / (states[t].var(axis=0) + 1e-300), axis=1))
         gaps *= 3 / np.maximum(lengths, 1e-3)[:, None]  # to three sds either side
         lines = centre - gaps, 2 * gaps
-        if posterior.rows[t] is not None and _jumps(functools.partial(posterior.probe, t), *lines):
+        if observed.rows[t] is not None and _jumps(functools.partial(observed.probe, t), *lines):
             return True
-        means = functools.partial(posterior.probe_means, t + 1)
+        means = functools.partial(observed.probe_means, t + 1)
         if t + 1 < length and _jumps(means, *lines, relative=True):
             return True
     return False
@@ -34,7 +34,7 @@ def has_jumps(posterior: Posterior, states: Array) -> bool:
 def _jumps(
     function: Callable[[Array], Array], starts: Array, spans: Array, relative: bool = False
 ) -> bool:
-    """A jump keeps its size under a zoom. A kink shrinks eight times, and a bend far more."""
+    """A jump keeps its size under a zoom. A kink shrinks eight times, and a curve far more."""
     units, sizes = None, []
     for _ in range(_ZOOMS):
         points = starts[:, None] + _PLACES[:, None] * spans[:, None]

@@ -13,7 +13,7 @@ from smoothing_builtins.guide.design import normal_points
 from smoothing_builtins.guide.fitted import FittedGuide, GuideOptions, fit_guide, require_gaussian
 from smoothing_builtins.guide.fitting import frames
 from smoothing_builtins.guide.jumps import has_jumps
-from smoothing_builtins.guide.steps import Twister
+from smoothing_builtins.guide.steps import TwistedFilter
 
 # A guided step is no quicker with fewer particles times coordinates; and the range of that count.
 _FEWEST_NUMBERS, _FEWEST_PARTICLES = 256, (24, 100)
@@ -62,19 +62,19 @@ def likelihood_on(
 ) -> sf.Likelihood:
     """On the guide of `near`, refitted, where that will do; else on the one that `search` finds."""
     if isinstance(near, OnCommonNumbers) and (quick or near.is_final_for(model)):
-        return OnCommonNumbers(rng, near.twister_for(model), n, near.misgivings, not quick)
+        return OnCommonNumbers(rng, near.twisted_for(model), n, near.misgivings, not quick)
     fitted = search()
-    twister = fitted.twister(model)
-    _require_smooth(twister)
-    return OnCommonNumbers(rng, twister, n, fitted.misgivings(), True)
+    twisted = fitted.twisted(model)
+    _require_smooth(twisted)
+    return OnCommonNumbers(rng, twisted, n, fitted.misgivings(), True)
 
 
-def _require_smooth(twister: Twister) -> None:
+def _require_smooth(twisted: TwistedFilter) -> None:
     """Raise if the model has a jump: particles that cross one make the likelihood jump too."""
-    chain, model = twister.chain, twister.posterior.model
-    d = chain.means.shape[1]
-    points = normal_points(d + 16, d) @ frames(chain.covariances())[0].mT
-    if has_jumps(twister.posterior, chain.means[:, None] + points):
+    guide, model = twisted.guide, twisted.observed.model
+    d = guide.means.shape[1]
+    points = normal_points(d + 16, d) @ frames(guide.covariances())[0].mT
+    if has_jumps(twisted.observed, guide.means[:, None] + points):
         raise sf.IncompatibleError(
             f"The guided likelihood has no derivative, as {model.label} has a jump or an edge. "
             'Use the likelihood "particle".'

@@ -2,7 +2,7 @@
 
 Even weights cannot show them, as no particle goes there. A linear mean with a log-concave
 observation density has one mode. For any other model the search is run again from other starts.
-Where a rival's path parts from the guide's, Laplace's approximation says which holds more mass.
+Where another path parts from the guide's, Laplace's approximation says which holds more mass.
 """
 
 from collections.abc import Iterator
@@ -10,56 +10,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smoothing_builtins.guide.chain import Chain, Sites
 from smoothing_builtins.guide.fitting import LARGEST, frames
-from smoothing_builtins.guide.posterior import Posterior
+from smoothing_builtins.guide.guide import Guide, Sites
+from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_builtins.guide.sweeps import refine
 from smoothing_builtins.guide.tracking import track
 from smoothing_framework import Array
 
 _TIMES = 48  # at which the shape of the model is probed
 _REACH = 6.0  # of a probe, in sds of the prior
-_LEANS = 1.5, -1.5, 0.75, -0.75, 2.5, -2.5
+_OFFSETS = 1.5, -1.5, 0.75, -0.75, 2.5, -2.5  # of the other starts, in sds; in mirrored pairs
+_UNSEEN, _DECISIVE = -20, 3  # log-odds at which another mode: does not count; replaces the old
 _TOGETHER, _APART = 0.5, 2.5  # distances between two paths, in sds
 _MOST_ERROR = 0.15  # RMS over time, in sds, that the missing mass would cause in the means
 _MOST_MISSING = 2.0  # of the log-likelihood
 _FAR, _LIKELY = 4.0, 0.1  # a mode this many sds away, with this probability, matters at any length
 
 
-class Survey(NamedTuple):
-    """The best chain, and what is known of the mass that it leaves out."""
+class ModeSearch(NamedTuple):
+    """The best guide, and what is known of the mass that it leaves out."""
 
-    chain: Chain
+    guide: Guide
     several: bool
     """Whether any other mode was seen, however light."""
     misgivings: tuple[str, ...]
 
 
-def has_one_mode(posterior: Posterior, chain: Chain) -> bool:
+def has_one_mode(observed: ObservedModel, guide: Guide) -> bool:
     """Whether the mean looks linear, and log g concave, along lines that span the prior."""
-    length, d = chain.means.shape
-    roots, prior_sds = frames(chain.covariances())[0], chain.flattened().sds
+    length, d = guide.means.shape
+    roots, prior_sds = frames(guide.covariances())[0], guide.flattened().sds
     for t in np.unique(np.linspace(0, length - 1, _TIMES).astype(int)).tolist():
-        axes = np.linalg.eigh(roots[t].T @ chain.sites.curvatures[t] @ roots[t])[1]
-        directions = np.vstack([(roots[t] @ axes).T, np.diag(chain.sds[t])])
-        reach = np.nan_to_num(_REACH * prior_sds[t] / chain.sds[t], nan=1.0).max().clip(8, 1e8)
+        axes = np.linalg.eigh(roots[t].T @ guide.sites.curvatures[t] @ roots[t])[1]
+        directions = np.vstack([(roots[t] @ axes).T, np.diag(guide.sds[t])])
+        reach = np.nan_to_num(_REACH * prior_sds[t] / guide.sds[t], nan=1.0).max().clip(8, 1e8)
         out = np.geomspace(0.5, reach, 2 + int(1.5 * np.log2(reach)))
         steps = np.concatenate([-out[::-1], [0.0], out])
-        points = (chain.means[t] + steps[:, None, None] * directions).reshape(-1, d)
+        points = (guide.means[t] + steps[:, None, None] * directions).reshape(-1, d)
         if t + 1 < length:
-            means = posterior.probe_means(t + 1, points.copy()).reshape(len(steps), -1)
-            if not np.all(np.abs(_bends(steps, means)) <= 1):
+            means = observed.probe_means(t + 1, points.copy()).reshape(len(steps), -1)
+            if not np.all(np.abs(_convexity(steps, means)) <= 1):
                 return False
-        if posterior.rows[t] is not None:
-            logs = posterior.probe(t, points).reshape(len(steps), -1)
+        if observed.rows[t] is not None:
+            logs = observed.probe(t, points).reshape(len(steps), -1)
             possible = logs > -LARGEST
             pieces = possible[0] + (possible[1:] & ~possible[:-1]).sum(axis=0)
-            if pieces.max() > 1 or np.any(_bends(steps, np.where(possible, logs, np.nan)) > 1):
+            if pieces.max() > 1 or np.any(_convexity(steps, np.where(possible, logs, np.nan)) > 1):
                 return False
     return True
 
 
-def _bends(steps: Array, values: Array) -> Array:
+def _convexity(steps: Array, values: Array) -> Array:
     """How far each value lies under the chord of its neighbours, over what rounding could do."""
     share = ((steps[1:-1] - steps[:-2]) / (steps[2:] - steps[:-2]))[:, None]
     chords = values[:-2] + share * (values[2:] - values[:-2])
@@ -69,28 +70,28 @@ def _bends(steps: Array, values: Array) -> Array:
     return np.asarray((chords - values[1:-1]) / noise)
 
 
-def survey(posterior: Posterior, first: Sites, chain: Chain) -> Survey:
-    """Try rivals, and take over their better stretches, until two in a row bring nothing."""
-    start, missed, quiet = Chain.solve(first), _Missed(len(chain.means)), 0
-    for lean in _LEANS:
-        sites, gained = track(posterior, lean), 0.0
-        if _distances(start, Chain.solve(sites)).max() > _APART / 2:
-            rival = refine(posterior, sites)
-            advantages = _evidence(posterior, rival) - _evidence(posterior, chain)
-            gaps = np.nan_to_num((rival.means - chain.means) / chain.sds, posinf=0, neginf=0) ** 2
+def search_modes(observed: ObservedModel, first: Sites, guide: Guide) -> ModeSearch:
+    """Try other starts, and take over their better stretches, until two in a row bring nothing."""
+    start, missed, quiet = Guide.solve(first), _Missed(len(guide.means)), 0
+    for offset in _OFFSETS:
+        sites, gained = track(observed, offset), 0.0
+        if _distances(start, Guide.solve(sites)).max() > _APART / 2:
+            other = refine(observed, sites)
+            advantages = _evidence(observed, other) - _evidence(observed, guide)
+            gaps = np.nan_to_num((other.means - guide.means) / guide.sds, posinf=0, neginf=0) ** 2
             better = np.zeros(len(gaps), bool)
-            for stretch in _stretches(_distances(chain, rival)):
+            for stretch in _stretches(_distances(guide, other)):
                 advantage = np.nan_to_num(advantages[stretch].sum(), nan=0.0)
                 better[stretch] |= advantage > 0
                 missed.add(stretch, advantage, gaps[stretch])
             if better.any():
                 gained = np.mean(better * np.minimum(gaps.mean(axis=1), 1.0))
-                chain = refine(posterior, _spliced(chain.sites, rival.sites, better))
+                guide = refine(observed, _spliced(guide.sites, other.sites, better))
         quiet = quiet + 1 if gained < _MOST_ERROR**2 / 2 else 0
         if quiet == 2:
-            return Survey(chain, missed.any, missed.misgivings())
+            return ModeSearch(guide, missed.any, missed.misgivings())
     unsettled = "The posterior has several modes, and new starts kept finding better ones."
-    return Survey(chain, True, (unsettled,))
+    return ModeSearch(guide, True, (unsettled,))
 
 
 class _Missed:
@@ -101,9 +102,9 @@ class _Missed:
         self.any = False
 
     def add(self, stretch: slice, advantage: float, gaps: Array) -> None:
-        """A rival with this log of the odds, and these squared distances in each coordinate."""
-        self.any |= bool(advantage > -20)
-        if advantage >= 3:  # what was missed beside the old path is as light as that path
+        """Another mode with these log-odds, and these squared distances in each coordinate."""
+        self.any |= bool(advantage > _UNSEEN)
+        if advantage >= _DECISIVE:  # what was missed beside the old path is as light as that path
             self._harms[:, stretch] = 0.0
         lesser = 1 / (1 + np.exp(abs(advantage)))
         errors = (lesser**2 * gaps / (1 + lesser * (1 - lesser) * gaps)).mean(axis=1)
@@ -122,11 +123,11 @@ class _Missed:
         )
 
 
-def _distances(chain: Chain, other: Chain) -> Array:
+def _distances(guide: Guide, other: Guide) -> Array:
     """Between their means, at each time, in the first one's spread."""
-    inverses = frames(chain.covariances())[1]
+    inverses = frames(guide.covariances())[1]
     return np.asarray(
-        np.linalg.norm(inverses @ (other.means - chain.means)[:, :, None], axis=(1, 2))
+        np.linalg.norm(inverses @ (other.means - guide.means)[:, :, None], axis=(1, 2))
     )
 
 
@@ -138,12 +139,12 @@ def _stretches(distances: Array) -> Iterator[slice]:
             yield slice(max(start - 1, 0), stop + 1)
 
 
-def _evidence(posterior: Posterior, chain: Chain) -> Array:
-    """Each time's part in Laplace's approximation of the log of the mass near the chain's means."""
-    logs = chain.log_volumes - 0.5 * (chain.noises**2).sum(axis=1)
-    for t, y in enumerate(posterior.rows):
+def _evidence(observed: ObservedModel, guide: Guide) -> Array:
+    """Each time's part in Laplace's approximation of the log of the mass near the guide's means."""
+    logs = guide.log_volumes - 0.5 * (guide.noises**2).sum(axis=1)
+    for t, y in enumerate(observed.rows):
         if y is not None:
-            logs[t] += posterior.probe(t, np.tile(chain.means[t], (2, 1)))[0]
+            logs[t] += observed.probe(t, np.tile(guide.means[t], (2, 1)))[0]
     return np.asarray(logs)
 
 

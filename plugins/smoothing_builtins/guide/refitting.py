@@ -7,18 +7,20 @@ in expectation propagation (Minka, 2001).
 
 import numpy as np
 
-from smoothing_builtins.guide.chain import Sites
 from smoothing_builtins.guide.design import Design
 from smoothing_builtins.guide.fitting import LARGEST, apply, convex_part, fit_line, match_moments
-from smoothing_builtins.guide.posterior import Posterior
+from smoothing_builtins.guide.guide import Sites
+from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_framework import Array, numerics
 
-_SURPLUS = 5.0
+_SURPLUS = 5.0  # of the design: these fits are the final ones, and their errors stay in the guide
 _BLOCK = 2**18  # numbers in a block of trial points, which bounds the memory
 _ROUGH = 0.15  # the variance of log g about its quadratic, over the root of d
 
 
-def refit(posterior: Posterior, sites: Sites, times: Array, roots: Array, inverses: Array) -> Array:
+def refit(
+    observed: ObservedModel, sites: Sites, times: Array, roots: Array, inverses: Array
+) -> Array:
     """Write the new sites of these times, and return which were rough.
 
     `roots` and `inverses` are the `frames` of all times.
@@ -27,7 +29,7 @@ def refit(posterior: Posterior, sites: Sites, times: Array, roots: Array, invers
     count = max(_BLOCK // design.points.size, 16)
     blocks = np.split(times, range(count, len(times), count))
     return np.concatenate(
-        [_refit(posterior, design, sites, one, *_turned(one, roots, inverses)) for one in blocks]
+        [_refit(observed, design, sites, one, *_turned(one, roots, inverses)) for one in blocks]
     )
 
 
@@ -39,14 +41,21 @@ def _turned(times: Array, roots: Array, inverses: Array) -> tuple[Array, Array]:
 
 
 def _refit(
-    posterior: Posterior, design: Design, sites: Sites, times: Array, roots: Array, inverses: Array
+    observed: ObservedModel,
+    design: Design,
+    sites: Sites,
+    times: Array,
+    roots: Array,
+    inverses: Array,
 ) -> Array:
     values = np.zeros((len(times), len(design.points)))
     for k, t in enumerate(times.tolist()):
-        if posterior.rows[t] is not None:
-            values[k] = posterior.probe(t, design.points @ roots[k].T + sites.centres[t])
-        if t + 1 < len(posterior.rows):
-            sites.levels[t + 1], slope, _ = fit_line(posterior, t + 1, sites.centres[t], roots[k])
+        if observed.rows[t] is not None:
+            values[k] = observed.probe(t, design.points @ roots[k].T + sites.centres[t])
+        if t + 1 < len(observed.rows):
+            sites.intercepts[t + 1], slope, _ = fit_line(
+                observed, t + 1, sites.centres[t], roots[k]
+            )
             sites.slopes[t + 1] = slope @ inverses[k]
     finite = values.min(axis=1) > -LARGEST
     values[~finite] = 0.0
@@ -55,7 +64,7 @@ def _refit(
     for k in np.flatnonzero(rough).tolist():
         t = int(times[k])
         site = roots[k].T @ sites.curvatures[t] @ roots[k], sites.gradients[t] @ roots[k]
-        found = _propagate(posterior, t, sites.centres[t], roots[k], site, must=not finite[k])
+        found = _propagate(observed, t, sites.centres[t], roots[k], site, must=not finite[k])
         if found is not None:
             curvatures[k], gradients[k] = found
     sites.curvatures[times] = inverses.mT @ curvatures @ inverses
@@ -81,13 +90,18 @@ def _least_squares(design: Design, values: Array) -> tuple[Array, Array, Array]:
 
 
 def _propagate(
-    posterior: Posterior, t: int, centre: Array, root: Array, site: tuple[Array, Array], must: bool
+    observed: ObservedModel,
+    t: int,
+    centre: Array,
+    root: Array,
+    site: tuple[Array, Array],
+    must: bool,
 ) -> tuple[Array, Array] | None:
     """The site that matches moments; None if it is too far off for that, unless it `must`."""
     curvature, gradient = site
     for scale in 1.0, 3.0, 0.3, 10.0, 0.1, 30.0:  # the others only find a support that was lost
-        u = scale * Design.crowd(len(centre))
-        values = posterior.probe(t, u @ root.T + centre)
+        u = scale * Design.dense_points(len(centre))
+        values = observed.probe(t, u @ root.T + centre)
         if values.max() > -LARGEST:
             break
     else:

@@ -13,8 +13,8 @@ import functools
 
 import numpy as np
 
-from smoothing_builtins.guide.chain import Chain
 from smoothing_builtins.guide.fitting import frames
+from smoothing_builtins.guide.guide import Guide
 from smoothing_builtins.guide.splicing import Paths
 from smoothing_framework import Array
 
@@ -28,15 +28,15 @@ def can_afford(n_paths: int, d: int) -> bool:
     return n_paths >= _PATHS_A_MOMENT * max(d * (d + 3) // 2, 8)
 
 
-def corrections(chain: Chain, paths: Paths, some: Array, rests: Array) -> Array:
+def corrections(guide: Guide, paths: Paths, some: Array, rests: Array) -> Array:
     """What to add to the means of `rests`, the (T + 1, m, d) gradients of r on `some` paths.
 
     It is zero if the regression predicts too little. It overwrites `rests`.
     """
-    (length, m, d), sites = rests.shape, chain.sites
-    roots, inverses = frames(chain.covariances())
-    carries = (np.eye(d) + sites.roots @ chain.gain) @ sites.slopes
-    halves = sites.roots @ chain.spread
+    (length, m, d), sites = rests.shape, guide.sites
+    roots, inverses = frames(guide.covariances())
+    carries = (np.eye(d) + sites.roots @ guide.gain) @ sites.slopes
+    halves = sites.roots @ guide.spread
     for t in reversed(range(length - 1)):  # each now includes the pull of all later ones
         rests[t] += rests[t + 1] @ carries[t + 1]
     v, found, gain = np.zeros((m, d)), np.zeros((length, d)), 0.0
@@ -45,7 +45,7 @@ def corrections(chain: Chain, paths: Paths, some: Array, rests: Array) -> Array:
         own = rests[t] - rests[t + 1] @ carries[t + 1] if t + 1 < length else rests[t]
         folds = paths.origins[t].take(some).astype(np.intp) * _FOLDS // paths.states.shape[1]
         order = folds.argsort(kind="stable")
-        gaps = paths.states[t].take(some.take(order), 0) - chain.means[t]
+        gaps = paths.states[t].take(some.take(order), 0) - guide.means[t]
         change, explained = _regress(
             inverses[t] @ gaps.T,
             inverses[t] @ v.take(order, 0).T,

@@ -45,7 +45,7 @@ class Splice(sf.BackwardSmoother):
         problem = forward.problem
         fitted = cast(FittedGuide, problem.filter)
         sets = cast(Iterable[TwistedSet], forward.replay())
-        paths = Paths(rng, fitted.twister(problem.model), sets, problem.n_particles)
+        paths = Paths(rng, fitted.twisted(problem.model), sets, problem.n_particles)
         controlled = self.control == "auto" and not fitted.misgivings()
         marginals = _PathMarginals(fitted, forward, paths, controlled)
         return sf.Smoothing(
@@ -64,7 +64,7 @@ class _PathMarginals(sf.WeightedMarginals):
     ) -> None:
         length, n, _ = paths.states.shape
         self.states, self.equal = paths.states.reshape(length, n, *fitted.shape), np.full(n, 1 / n)
-        self._twister = fitted.twister(forward.problem.model) if controlled else None
+        self._twisted = fitted.twisted(forward.problem.model) if controlled else None
         self._paths, self._verify = paths, forward.verify
         super().__init__(self._weighted)
 
@@ -73,10 +73,10 @@ class _PathMarginals(sf.WeightedMarginals):
 
     @functools.cached_property
     def mean(self) -> Array:
-        if self._twister is None:
+        if self._twisted is None:
             return super().mean
         self._verify()
-        found = controlled_means(self._twister.posterior, self._twister.chain, self._paths)
+        found = controlled_means(self._twisted.observed, self._twisted.guide, self._paths)
         return found.reshape(len(found), *self.states.shape[2:])
 
 

@@ -10,12 +10,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from smoothing_builtins.guide.steps import TwistedSet, Twister
+from smoothing_builtins.guide.steps import TwistedFilter, TwistedSet
 from smoothing_framework import Array, index_dtype, numerics
 
-_THINNEST = 0.3  # the share of distinct ancestors under which the paths get new ones
+_FEWEST_DISTINCT = 0.3  # the share of distinct ancestors under which the paths get new ones
 _MET = 0.3  # two versions have met within so many sds over the root of N: under the noise
-_LONGEST_REPLAY = 200
+_ENOUGH_MET = 0.9  # the share of paths at which a replay stops; the rest keep their ancestors
+_LONGEST_REPLAY = 200  # steps: bounds the cost for a model that never forgets
 _EFFORT = 3  # replayed steps, at most, for each step of the series
 
 
@@ -23,10 +24,10 @@ class Paths:
     """N equally weighted paths: `states` is (T + 1, N, d), and `ess` as for a `Smoothing`."""
 
     def __init__(
-        self, rng: np.random.Generator, twister: Twister, sets: Iterable[TwistedSet], n: int
+        self, rng: np.random.Generator, twisted: TwistedFilter, sets: Iterable[TwistedSet], n: int
     ) -> None:
-        length, d = twister.chain.means.shape
-        self._rng, self._twister = rng, twister
+        length, d = twisted.guide.means.shape
+        self._rng, self._twisted = rng, twisted
         self.states, self.ess = np.empty((length, n, d)), np.empty(length)
         self.origins = np.empty((length, n), index_dtype(n))
         """The filter's particle that each state comes from."""
@@ -55,25 +56,25 @@ class Paths:
             if t in resamplings:
                 ancestors, weights = resamplings[t]
                 chosen = ancestors[chosen]
-                if _distinct(chosen) < _THINNEST * n and t <= due:
+                if _distinct(chosen) < _FEWEST_DISTINCT * n and t <= due:
                     due, earliest = t - self._splice(t, chosen, weights) // _EFFORT, t
                 ess = _distinct(chosen)
-        self._mend(earliest)
+        self._replay(earliest)
 
     def _splice(self, first: int, chosen: Array, weights: Array) -> int:
         """Offer each path a new ancestor before time `first`; return how many steps that took."""
-        (length, n, _), twister, rng = self.states.shape, self._twister, self._rng
+        (length, n, _), twisted, rng = self.states.shape, self._twisted, self._rng
         offered = rng.permutation(numerics.systematic_indices(rng.random(), weights, n))
-        means = twister.posterior.means(first, self.states[first - 1].take(offered, 0))
-        log_before, log_ratios, replayed = twister.look_ahead(first, means), np.zeros(n), []
+        means = twisted.observed.means(first, self.states[first - 1].take(offered, 0))
+        log_before, log_ratios, replayed = twisted.look_ahead(first, means), np.zeros(n), []
         for t in range(first, min(first + _LONGEST_REPLAY, length)):
-            x, logs = twister.states(t, means, self._noise[t])
-            logs, means, log_ahead = twister.observe(t, x, logs)
+            x, logs = twisted.states(t, means, self._noise[t])
+            logs, means, log_ahead = twisted.observe(t, x, logs)
             replayed.append((x, logs + log_ahead - log_before))
             log_ratios += replayed[-1][1] - self._growth[t]
             log_before = log_ahead
             met = (self._gaps(t, x) < _MET**2 / n) | (t == length - 1)
-            if np.mean(met | (log_ratios == -np.inf)) > 0.9:
+            if np.mean(met | (log_ratios == -np.inf)) > _ENOUGH_MET:
                 break
         (taken,) = (met & (np.log(numerics.uniforms(rng.random(), n)) < log_ratios)).nonzero()
         chosen[taken] = offered[taken]
@@ -83,15 +84,15 @@ class Paths:
 
     def _gaps(self, t: int, x: Array) -> Array:
         """The mean square, in sds, of each state's distance from its path's."""
-        chain = self._twister.chain
-        return np.asarray(np.square(x - self.states[t]) @ chain.precisions[t] / x.shape[1])
+        guide = self._twisted.guide
+        return np.asarray(np.square(x - self.states[t]) @ guide.precisions[t] / x.shape[1])
 
-    def _mend(self, first: int) -> None:
+    def _replay(self, first: int) -> None:
         """Replay all the noise, so that the paths obey the dynamics where two versions met."""
-        twister, n = self._twister, self.states.shape[1]
+        twisted, n = self._twisted, self.states.shape[1]
         for t in range(first, len(self.states)):
-            means = twister.posterior.means(t, self.states[t - 1])
-            x = twister.states(t, means, self._noise[t])[0]
+            means = twisted.observed.means(t, self.states[t - 1])
+            x = twisted.states(t, means, self._noise[t])[0]
             strayed = self._gaps(t, x) > 25 * _MET**2 / n  # chaotic dynamics can part them again
             x[strayed] = self.states[t, strayed]
             self.states[t] = x

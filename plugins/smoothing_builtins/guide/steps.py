@@ -1,8 +1,8 @@
 """The twisted particle filter's step (Guarniero, Johansen and Lee, 2017).
 
-It is an auxiliary filter. The look-ahead theta is what the chain expects of all later data, and
+It is an auxiliary filter. The look-ahead theta is what the guide expects of all later data, and
 the proposal is the transition times that expectation. The model's own mean and density make the
-weights, so a poor chain costs efficiency and nothing else.
+weights, so a poor guide costs efficiency and nothing else.
 """
 
 import math
@@ -13,8 +13,8 @@ import numpy as np
 
 import smoothing_framework as sf
 from smoothing_builtins.guide import kernels
-from smoothing_builtins.guide.chain import Chain
-from smoothing_builtins.guide.posterior import Posterior
+from smoothing_builtins.guide.guide import Guide
+from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_framework import Array, checked, numerics
 
 
@@ -45,11 +45,11 @@ class Parents(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Twister:
-    """Steps along a chain whose first site belongs to time `first`."""
+class TwistedFilter:
+    """Steps along a guide whose first site belongs to time `first`."""
 
-    posterior: Posterior
-    chain: Chain
+    observed: ObservedModel
+    guide: Guide
     resampler: sf.Resampler
     ess_threshold: float
     defensive: float
@@ -57,31 +57,33 @@ class Twister:
 
     def states(self, t: int, means: Array, noise: Array) -> tuple[Array, Array]:
         """The states that this (d, n) noise leads to, and the model's log-density of their z."""
-        chain, k = self.chain, t - self.first
-        centre, root = chain.sites.centres[k], chain.sites.roots[k]
-        return kernels.twisted_move(means, centre, chain.shift[k], chain.gain[k], root, noise)
+        guide, k = self.guide, t - self.first
+        centre, root = guide.sites.centres[k], guide.sites.roots[k]
+        return kernels.twisted_move(means, centre, guide.shift[k], guide.gain[k], root, noise)
 
     def look_ahead(self, t: int, means: Array) -> Array:
         """log theta, for particles whose X_t has these means."""
-        chain, k = self.chain, t - self.first
-        if k == len(chain.means):
+        guide, k = self.guide, t - self.first
+        if k == len(guide.means):
             return np.zeros(len(means))
-        return kernels.log_quadratic(means, chain.sites.centres[k], chain.bend[k], chain.pull[k])
+        return kernels.log_quadratic(
+            means, guide.sites.centres[k], guide.ahead_curvature[k], guide.ahead_gradient[k]
+        )
 
     def observe(self, t: int, x: Array, log_noise: Array) -> tuple[Array, Array, Array]:
         """The log-density of z and y_t; the means of the next states; and their look-ahead."""
-        logs = log_noise + self.posterior.log_observation(t, x)
+        logs = log_noise + self.observed.log_observation(t, x)
         some_dead = numerics.count_non_finite(logs)
-        if t + 1 == len(self.posterior.rows) or (some_dead and logs.max() == -np.inf):
+        if t + 1 == len(self.observed.rows) or (some_dead and logs.max() == -np.inf):
             return logs, x, np.zeros(len(x))
         if some_dead:  # the mean need not exist where no path can be
             x = np.where((logs > -np.inf)[:, None], x, x[logs.argmax()])
-        ahead = self.posterior.means(t + 1, x)
+        ahead = self.observed.means(t + 1, x)
         return logs, ahead, self.look_ahead(t + 1, ahead)
 
     def start(self, rng: np.random.Generator, n: int) -> TwistedSet:
         """The particles of t = 0."""
-        means = np.tile(self.posterior.start, (n, 1))
+        means = np.tile(self.observed.start, (n, 1))
         return self._draw(rng, 0, means, np.zeros(n), np.full(n, -math.log(n)), None)
 
     def step(self, rng: np.random.Generator, previous: TwistedSet) -> TwistedSet:
@@ -108,7 +110,7 @@ class Twister:
         return self._draw(rng, previous.t + 1, means, log_ahead, carried, parents.indices)
 
     def adopt(self, other: TwistedSet) -> TwistedSet:
-        """A set from another chain, with this one's look-ahead."""
+        """A set from another guide, with this one's look-ahead."""
         log_ahead = self.look_ahead(other.t + 1, other.means)
         selection = _reweigh(other, log_ahead)
         return attrs.evolve(other, log_ahead=log_ahead, selection=selection, ess=selection.ess)
@@ -123,17 +125,17 @@ class Twister:
         ancestors: Array | None,
     ) -> TwistedSet:
         k = t - self.first
-        noise, log_drawn = kernels.twisted_noise(rng.random(), len(means), self.chain.spread[k])
+        noise, log_drawn = kernels.twisted_noise(rng.random(), len(means), self.guide.spread[k])
         if self.defensive:
             self._draw_some_plainly(rng, k, means, noise, log_drawn)
-        log_drawn -= self.chain.log_volumes[k]
+        log_drawn -= self.guide.log_volumes[k]
         x, log_plain = self.states(t, means, noise)
         logs, ahead, log_ahead = self.observe(t, x, log_plain)
         if self.defensive:
             log_plain += math.log(self.defensive)
             log_drawn = np.logaddexp(log_drawn + math.log1p(-self.defensive), log_plain)
         found = sf.ParticleSet.weigh(
-            t, self.posterior.own(x), logs - log_drawn, ancestors=ancestors, log_carried=log_carried
+            t, self.observed.own(x), logs - log_drawn, ancestors=ancestors, log_carried=log_carried
         )
         selection = _reweigh(found, log_ahead)
         return TwistedSet(
@@ -155,12 +157,12 @@ class Twister:
         self, rng: np.random.Generator, k: int, means: Array, noise: Array, log_drawn: Array
     ) -> None:
         """Give a share `defensive` of the particles the noise of a draw from the model itself."""
-        chain = self.chain
+        guide = self.guide
         (some,) = (numerics.uniforms(rng.random(), len(means)) < self.defensive).nonzero()
         z = numerics.normals(rng.random(), some.size * len(noise)).reshape(-1, len(noise))
-        z -= chain.shift[k] + (means[some] - chain.sites.centres[k]) @ chain.gain[k].T
+        z -= guide.shift[k] + (means[some] - guide.sites.centres[k]) @ guide.gain[k].T
         noise[:, some] = z.T
-        log_drawn[some] = -0.5 * (np.linalg.solve(chain.spread[k], z.T) ** 2).sum(axis=0)
+        log_drawn[some] = -0.5 * (np.linalg.solve(guide.spread[k], z.T) ** 2).sum(axis=0)
 
 
 def _reweigh(found: sf.ParticleSet, log_ahead: Array) -> sf.ParticleSet:

@@ -3,28 +3,29 @@
 import attrs
 import numpy as np
 
-from smoothing_builtins.guide.chain import Chain, Sites
 from smoothing_builtins.guide.fitting import apply, frames
-from smoothing_builtins.guide.posterior import Posterior
+from smoothing_builtins.guide.guide import Guide, Sites
+from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_builtins.guide.refitting import refit
 from smoothing_framework import Array
 
-_MOST_SWEEPS = 40
+_MOST_SWEEPS = 40  # a guide that has not settled costs only efficiency
+_DAMPING = 0.5, 1.2  # factors on a time's step, if its mean swings back and if it does not
 _STILL = 0.15, 0.06  # sds that a law may move before it is refitted: if log g is smooth, or rough
 _LONGEST_MOVE = 4.0  # of a mean in one sweep, in sds
 
 
-def refine(posterior: Posterior, sites: Sites) -> Chain:
+def refine(observed: ObservedModel, sites: Sites) -> Guide:
     """Each sweep refits only the times whose law has moved since their last fit."""
-    chain = Chain.solve(sites)
+    guide = Guide.solve(sites)
     length, d = sites.centres.shape
     fitted_means, last_moves = np.zeros((2, length, d))
     fitted_inverses, fitted_widths = np.zeros((length, d, d)), np.full((length, d), np.inf)
     shares = np.ones(length)  # of a new fit that is taken; halved where the mean swings back
     rough = np.zeros(length, bool)
     for sweep in range(_MOST_SWEEPS):
-        roots, inverses = frames(chain.covariances())
-        moves = chain.means - fitted_means
+        roots, inverses = frames(guide.covariances())
+        moves = guide.means - fitted_means
         distances = apply(inverses, moves)
         stretches = np.linalg.norm(fitted_inverses @ roots, axis=2) - fitted_widths
         change = np.sqrt((distances**2 + stretches**2).mean(axis=1)) * d**0.25
@@ -35,23 +36,23 @@ def refine(posterior: Posterior, sites: Sites) -> Chain:
         if sweep > 1:
             overlap = (distances * apply(inverses, last_moves)).sum(axis=1)
             back = overlap < -0.5 * (distances**2).sum(axis=1)
-            shares[times] = np.minimum(shares * np.where(back, 0.5, 1.2), 1.0)[times]
-        old = chain.sites.moved(chain.means)
+            shares[times] = np.minimum(shares * np.where(back, *_DAMPING), 1.0)[times]
+        old = guide.sites.moved(guide.means)
         new = Sites._make(map(np.copy, old))._replace(centres=old.centres, roots=old.roots)
-        rough[times] = refit(posterior, new, times, roots, inverses)
+        rough[times] = refit(observed, new, times, roots, inverses)
         last_moves[times] = moves[times]
-        fitted_means[times], fitted_inverses[times] = chain.means[times], inverses[times]
+        fitted_means[times], fitted_inverses[times] = guide.means[times], inverses[times]
         fitted_widths[times] = inverses[times].any(axis=2)  # 0 in a direction with no spread
-        chain = _step(chain, old, new, shares, inverses)
-    return attrs.evolve(chain, rough=rough.mean())
+        guide = _step(guide, old, new, shares, inverses)
+    return attrs.evolve(guide, rough=rough.mean())
 
 
-def _step(chain: Chain, old: Sites, new: Sites, shares: Array, inverses: Array) -> Chain:
-    """The chain part of the way to the new sites; a shorter way where its means would leap."""
+def _step(guide: Guide, old: Sites, new: Sites, shares: Array, inverses: Array) -> Guide:
+    """The guide part of the way to the new sites; less where its means would go too far."""
     for attempt in range(16):
-        tried = Chain.solve(old.toward(new, shares))
-        leaps = ~(np.abs(apply(inverses, tried.means - chain.means)).max(axis=1) < _LONGEST_MOVE)
-        if not leaps.any():
+        tried = Guide.solve(old.toward(new, shares))
+        too_far = ~(np.abs(apply(inverses, tried.means - guide.means)).max(axis=1) < _LONGEST_MOVE)
+        if not too_far.any():
             return tried
-        shares = np.where(leaps | (attempt > 4), shares / 3, shares)
-    return chain
+        shares = np.where(too_far | (attempt > 4), shares / 3, shares)
+    return guide

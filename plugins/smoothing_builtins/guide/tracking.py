@@ -9,10 +9,10 @@ import math
 import attrs
 import numpy as np
 
-from smoothing_builtins.guide.chain import Sites
 from smoothing_builtins.guide.design import Design
 from smoothing_builtins.guide.fitting import LARGEST, convex_part, fit_line, match_moments
-from smoothing_builtins.guide.posterior import Posterior
+from smoothing_builtins.guide.guide import Sites
+from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_framework import Array, numerics
 
 _SURPLUS = 2.0  # of the design; the sweeps that follow use a larger one
@@ -24,32 +24,32 @@ _PRECISIONS = 0.25, 1e6  # how far one fit may widen or narrow the frame
 _SETTLED = 2.5, 4.0  # a fit stands if it moves by under so many sds, and narrows by this at most
 
 
-def track(posterior: Posterior, lean: float = 0.0) -> Sites:
-    """With `lean`, each search starts that many standard deviations from the prediction.
+def track(observed: ObservedModel, offset: float = 0.0) -> Sites:
+    """With `offset`, each search starts that many standard deviations from the prediction.
 
-    The direction is random, and is the opposite one for the opposite lean.
+    The direction is random, and is the opposite one for the opposite offset.
     """
-    length, d = posterior.roots.shape[:2]
-    centres, gradients, levels = np.zeros((3, length, d))
+    length, d = observed.roots.shape[:2]
+    centres, gradients, intercepts = np.zeros((3, length, d))
     curvatures, slopes = np.zeros((2, length, d, d))
-    starts = lean * np.sign(numerics.normals(abs(lean), length * d)).reshape(length, d)
+    starts = offset * np.sign(numerics.normals(abs(offset), length * d)).reshape(length, d)
     identity, most = np.eye(d), _MOST_FITS[1]
-    levels[0], parts = posterior.start, [posterior.roots[0]]
-    for t, y in enumerate(posterior.rows):
+    intercepts[0], parts = observed.start, [observed.roots[0]]
+    for t, y in enumerate(observed.rows):
         root, inverse = _frame(np.hstack(parts))
-        centres[t] = levels[t]
+        centres[t] = intercepts[t]
         if y is not None:
-            first = identity / 2 if lean else identity
-            centre, frame = _Search(posterior, t, levels[t], root).run(starts[t], first, most)
+            first = identity / 2 if offset else identity
+            centre, frame = _Search(observed, t, intercepts[t], root).run(starts[t], first, most)
             most = _MOST_FITS[0]
             centres[t] += root @ centre
             gradients[t] = centre @ inverse
             root, inverse = root @ frame, np.linalg.solve(frame, inverse)
             curvatures[t] = inverse.T @ (identity - frame.T @ frame) @ inverse
         if t + 1 < length:
-            levels[t + 1], slope, rest = fit_line(posterior, t + 1, centres[t], root)
-            slopes[t + 1], parts = slope @ inverse, [slope, rest.T, posterior.roots[t + 1]]
-    return Sites(centres, curvatures, curvatures, gradients, levels, slopes, posterior.roots)
+            intercepts[t + 1], slope, rest = fit_line(observed, t + 1, centres[t], root)
+            slopes[t + 1], parts = slope @ inverse, [slope, rest.T, observed.roots[t + 1]]
+    return Sites(centres, curvatures, curvatures, gradients, intercepts, slopes, observed.roots)
 
 
 def _frame(columns: Array) -> tuple[Array, Array]:
@@ -73,7 +73,7 @@ def _frame(columns: Array) -> tuple[Array, Array]:
 class _Search:
     """For the filtered law at time t, whose prediction is mean + root w."""
 
-    posterior: Posterior
+    observed: ObservedModel
     t: int
     mean: Array
     root: Array
@@ -96,7 +96,7 @@ class _Search:
                 curvature, gradient = design.fit(values)
                 variance = np.var(values - design.evaluate(curvature, gradient))
                 rough = variance > _ROUGH * len(centre) ** 0.5
-                if rough:  # the misfit in one direction must not pass for a bend in another
+                if rough:  # the misfit in one direction must not pass for curvature in another
                     noise = 4 * np.sqrt(variance * len(centre) / len(values))
                     curvature -= noise * np.eye(len(centre))
                 points = centre + design.points @ frame.T if rough else None
@@ -113,13 +113,13 @@ class _Search:
 
     def _probe(self, u: Array, centre: Array, frame: Array) -> Array:
         x = u @ (self.root @ frame).T + (self.mean + self.root @ centre)
-        return self.posterior.probe(self.t, x)
+        return self.observed.probe(self.t, x)
 
     def _best(self, trials: Array) -> Array | None:
         """The likeliest of these w, if any is possible."""
-        heights = self.posterior.probe(self.t, self.mean + trials @ self.root.T)
-        heights -= 0.5 * (trials**2).sum(axis=1)
-        return trials[heights.argmax()] if heights.max() > -LARGEST else None
+        logs = self.observed.probe(self.t, self.mean + trials @ self.root.T)
+        logs -= 0.5 * (trials**2).sum(axis=1)
+        return trials[logs.argmax()] if logs.max() > -LARGEST else None
 
     def _newton(
         self, centre: Array, frame: Array, curvature: Array, gradient: Array
@@ -137,7 +137,7 @@ class _Search:
 
     def _match(self, centre: Array, frame: Array) -> tuple[Array, Array, bool]:
         """One step by weighted points, and whether there were enough of them."""
-        u, prior = Design.crowd(len(centre)), frame.T @ frame
+        u, prior = Design.dense_points(len(centre)), frame.T @ frame
         values = self._probe(u, centre, frame)
         if values.max() <= -LARGEST:
             return centre, frame / 2, False
@@ -149,7 +149,7 @@ class _Search:
 
     def _somewhere_possible(self) -> Array | None:
         """A w at which the observation is possible, from ever wider and ever narrower draws."""
-        shape = Design.crowd(len(self.mean)).shape
+        shape = Design.dense_points(len(self.mean)).shape
         for k in range(60):
             scale = (1.5 ** (k // 3 % 8), 1.0, 0.4 ** (k // 3))[k % 3]
             found = self._best(scale * numerics.normals(k / 60, math.prod(shape)).reshape(shape))

@@ -12,7 +12,7 @@ from smoothing_framework.numerics import (
     weighted_moments,
 )
 
-_KEY_BITS = 62
+_KEY_BITS = 62  # of a place on the curve, which must fit in a signed integer
 
 
 def sort_order(x: Array) -> Array:

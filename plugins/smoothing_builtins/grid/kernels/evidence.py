@@ -33,8 +33,8 @@ def evidence_sweep(log_matrix: Matrix, start: Vector, table: Matrix) -> tuple[Ar
     n, top = start.size, max(largest(log_matrix.ravel()), -1e300)
     matrix, spans = _banded(log_matrix, top)
     totals, sums, weights = np.zeros(len(table)), np.empty(n), np.empty(n)
-    padded, level, end, ragged = np.zeros(len(matrix)), max(largest(start), -1e300), 0.0, 0.0
-    exponentiate_into(start, level, sums)
+    padded, shift, end, ragged = np.zeros(len(matrix)), max(largest(start), -1e300), 0.0, 0.0
+    exponentiate_into(start, shift, sums)
     for k in range(len(table)):
         peak = max(largest(table[k]), -1e300)
         exponentiate_into(table[k], peak, weights)
@@ -43,7 +43,7 @@ def evidence_sweep(log_matrix: Matrix, start: Vector, table: Matrix) -> tuple[Ar
         total = add_up(weights)
         if not total > _LEAST_TOTAL:
             return totals, np.inf, np.inf
-        totals[k], level, scale, even = level + peak + math.log(total), top, 1 / total, 0.0
+        totals[k], shift, scale, even = shift + peak + math.log(total), top, 1 / total, 0.0
         for i in range(n):
             padded[i] = weights[i] * scale if weights[i] * scale > _SMALL else 0.0
         for i in range(0, n, 2):

@@ -11,7 +11,7 @@ import numpy as np
 
 from smoothing_framework.numerics import Array, Matrix, Vector, compiled, need
 
-_MOST_FOCI = 10
+_MOST_FOCI = 10  # each costs an asinh at every step of placing a node
 _STRENGTHS = 2.5, 7.0, 20.0  # nodes for each factor e of distance from a focus
 _FEWEST = 12.0  # nodes of the even part
 _OVERSHOOT = 1.5  # a focus gives this much more than its centre needs, to serve its neighbours too

@@ -3,9 +3,9 @@
 Where the log of an integrand has curvature c, the trapezoid rule with spacing h has a relative
 error of about exp(-2 pi^2 / (c h^2)). Where the law has little mass, a larger error will do.
 
-`logs` is the normalised log-density. Each row of `curves` is a function whose bends count, such as
-the log-density of the observation. `stiffness` is the curvature that the transitions add, and
-`extra` says how much deeper into the tails than usual the law matters, in logs.
+`logs` is the normalised log-density. Each row of `curves` is a function whose curvature counts,
+such as the log-density of the observation. `stiffness` is the curvature that the transitions add,
+and `extra` says how much deeper into the tails than usual the law matters, in logs.
 """
 
 import math
@@ -18,11 +18,11 @@ _ACCURACY = 18.0  # minus the log of the error of one step that is aimed at
 _IGNORED = 21.0  # minus the log of the mass that an unresolved edge, kink or mode may hold
 _LAST_SPLIT = 7.0  # the most that one split can take from that log, with room to spare
 _STEEP = 6.0  # a larger change of log-density across a cell may hide an edge
-_SPIKE = 4.0  # a bend this many times those two points away is a kink or a jump, or looks like one
+_SPIKE = 4.0  # a curvature this many times that two points away counts as a kink or a jump
 
 
 @inlined
-def _bend(x: Array, values: Array, i: int) -> float:
+def _curvature(x: Array, values: Array, i: int) -> float:
     """The size of the second derivative at x[i], less what rounding can explain; 0 at an edge."""
     if not (0 < i < x.size - 1 and math.isfinite(values[i - 1] + values[i] + values[i + 1])):
         return 0.0
@@ -33,11 +33,13 @@ def _bend(x: Array, values: Array, i: int) -> float:
 
 
 @inlined
-def _need(bend: float, stiffness: float, log_density: float, span: float, extra: float) -> float:
+def _need(
+    curvature: float, stiffness: float, log_density: float, span: float, extra: float
+) -> float:
     """Nodes per unit, at a point of a feature that is at most `span` wide."""
-    width = min(2.5 / math.sqrt(bend), span)
+    width = min(2.5 / math.sqrt(curvature), span)
     exponent = _ACCURACY + min(extra + log_density + math.log(width), 0.0)
-    return math.sqrt(max(exponent, 0.0) * (bend + stiffness) / (2 * math.pi**2))
+    return math.sqrt(max(exponent, 0.0) * (curvature + stiffness) / (2 * math.pi**2))
 
 
 @compiled
@@ -48,13 +50,13 @@ def _fault(x: Array, logs: Array, curves: Array, i: int) -> float:
         if 0 <= j < x.size and logs[j] == -np.inf:
             worst = max(worst, logs[i] + math.log(abs(x[j] - x[i])))
     for curve in curves:
-        bend = _bend(x, curve, i)
-        if 2 < i < x.size - 3 and bend > _SPIKE * max(
-            _bend(x, curve, i - 2), _bend(x, curve, i + 2)
+        curvature = _curvature(x, curve, i)
+        if 2 < i < x.size - 3 and curvature > _SPIKE * max(
+            _curvature(x, curve, i - 2), _curvature(x, curve, i + 2)
         ):
             left, right = x[i] - x[i - 1], x[i + 1] - x[i]
-            size = min(bend * left * right, 1.0) * max(left, right)
-            if bend * left * right > 1e-9:
+            size = min(curvature * left * right, 1.0) * max(left, right)
+            if curvature * left * right > 1e-9:
                 worst = max(worst, logs[i] + math.log(size))
     return worst
 
@@ -70,21 +72,19 @@ def cells_to_split(x: Vector, logs: Vector, curves: Matrix, extra: float) -> Arr
     for i in range(x.size):
         if logs[i] == -np.inf:
             continue
-        bend, leeway = (
-            0.0,
-            max((top - logs[i]) / (2 * _IGNORED), 1.0),
-        )  # far out, an outline will do
+        leeway = max((top - logs[i]) / (2 * _IGNORED), 1.0)  # far out, an outline will do
+        curvature = 0.0
         for curve in curves:
-            bend += _bend(x, curve, i)
+            curvature += _curvature(x, curve, i)
         peak = 0 < i < x.size - 1 and logs[i] >= max(logs[i - 1], logs[i + 1])
         leeway = 1.0 if peak else leeway
-        summit, faulty = _bend(x, logs, i) * peak, _fault(x, logs, curves, i) > floor
+        at_peak, faulty = _curvature(x, logs, i) * peak, _fault(x, logs, curves, i) > floor
         for cell in range(max(i - 1, 0), min(i + 1, split.size)):
             width = x[cell + 1] - x[cell]
             if width > 2e-14 * abs(x[i]) + 1e-290:
                 steep = abs(logs[cell + 1] - logs[cell]) > _STEEP * leeway
-                unclear = steep or faulty or max(bend, summit) * width**2 > leeway
-                hidden = summit * width**2 if summit * width**2 > 1 else 0.0
+                unclear = steep or faulty or max(curvature, at_peak) * width**2 > leeway
+                hidden = at_peak * width**2 if at_peak * width**2 > 1 else 0.0
                 if unclear and logs[i] + math.log(width) + hidden > floor:
                     split[cell] = True
     return split
@@ -103,11 +103,11 @@ def needed_density(
     wanted, mode, rough = np.zeros(x.size), int(logs.argmax()), False
     for i in range(1, x.size - 1):
         if logs[i] > -np.inf:
-            bend = 0.0
+            curvature = 0.0
             for curve in curves:
-                bend += _bend(x, curve, i)
+                curvature += _curvature(x, curve, i)
             span = abs(x[i] - x[mode]) + math.exp(-logs[mode])
-            wanted[i] = _need(bend, stiffness[i], logs[i], span, extra)
+            wanted[i] = _need(curvature, stiffness[i], logs[i], span, extra)
             if _fault(x, logs, curves, i) > -_IGNORED - _LAST_SPLIT - extra:
                 wanted[i], rough = max(wanted[i], 2 / (x[i + 1] - x[i - 1])), True
     return wanted, rough
@@ -140,10 +140,12 @@ def resolved_rows(
             if row[i] > floor:
                 if min(row[i - 1], row[i + 1]) == -np.inf:
                     return k
-                bend = _bend(x, seen[k], i)
-                if (bend + stiffness[k, i]) * widths[i] ** 2 * _ACCURACY > 2 * math.pi**2:
+                curvature = _curvature(x, seen[k], i)
+                if (curvature + stiffness[k, i]) * widths[i] ** 2 * _ACCURACY > 2 * math.pi**2:
                     span = abs(x[i] - x[mode]) + math.exp(log_widths[mode] - row[mode])
-                    wanted = _need(bend, stiffness[k, i], row[i] - log_widths[i], span, extra[k])
+                    wanted = _need(
+                        curvature, stiffness[k, i], row[i] - log_widths[i], span, extra[k]
+                    )
                     if wanted * widths[i] > 1:
                         return k
     return len(masses)

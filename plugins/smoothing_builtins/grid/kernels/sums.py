@@ -20,7 +20,7 @@ from smoothing_framework.numerics import (
     reducing,
 )
 
-_BLOCK, _LANES = 32, 8
+_BLOCK, _LANES = 32, 8  # sources that share one bound; floats in the widest vector register
 _NEGLIGIBLE = 36.0  # a term that is this far under the largest, in logs, is lost in rounding
 _SMALL = 1e-150  # smaller factors are dropped: subnormal products are a hundred times slower
 _SURE = 1e-130  # so a smaller sum may have lost terms, and is taken again in logs

@@ -101,9 +101,9 @@ def _twisted_move(
         count = min(_BLOCK, n - start)
         _turn(means, start, count, centre, gaps)
         for k in range(d):
-            row, source, level = z[k], noise[k, start:], shift[k]
+            row, source, constant = z[k], noise[k, start:], shift[k]
             for i in range(count):
-                row[i] = source[i] + level
+                row[i] = source[i] + constant
         _add_mapped(gain, gaps, z, count)
         some = logs[start:]
         for k in range(d):
@@ -214,9 +214,9 @@ def _log_quadratic(
         count, some = min(_BLOCK, n - start), logs[start:]
         _turn(points, start, count, centre, gaps)
         for k in range(d):
-            row, level = slopes[k], pull[k]
+            row, constant = slopes[k], pull[k]
             for i in range(count):
-                row[i] = level
+                row[i] = constant
         _add_mapped(half, gaps, slopes, count)
         for k in range(d):
             row, gap = slopes[k], gaps[k]

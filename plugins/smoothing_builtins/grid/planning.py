@@ -12,8 +12,8 @@ from smoothing_builtins.grid import finite
 from smoothing_builtins.grid.audit import audit
 from smoothing_builtins.grid.densities import Densities
 from smoothing_builtins.grid.mesh import Mesh, States
-from smoothing_builtins.grid.passes import Leg, Solution, Stretch
-from smoothing_builtins.grid.scouting import MOST_PAIRS, narrowed, scout
+from smoothing_builtins.grid.passes import Segment, Solution, Stretch
+from smoothing_builtins.grid.pilot import MOST_PAIRS, narrowed, pilot_pass
 from smoothing_builtins.grid.transitions import Transitions
 from smoothing_framework import Array
 
@@ -24,11 +24,12 @@ _MOST_BLUR = 0.02  # sds, in all, of noise that blurred steps know by a sample a
 _END_MASS = -25.0, -15.0  # the log of what an end node may hold when smoothed: usually; at an edge
 _USUAL_SURPRISE, _USUAL_GAIN = 15.0, 6.0  # in logs: what the usual depth and accuracy allow for
 _FADING = 0.85  # the share of a time's extra depth that the time before it gets
-_MOST_ROUNDS = 14
+_MOST_ROUNDS = 14  # of pilot passes; each can double the depth
+_FINER = 1.3, 1.5  # factors on the nodes: of the first check, which most pass, and of later ones
 
 
 @attrs.frozen(eq=False)
-class Layout:
+class MeshPlan:
     """Where the nodes go, for one model and series."""
 
     transitions: Transitions
@@ -36,7 +37,7 @@ class Layout:
     fineness: float = 1.0
     error: float = 0.0
     """By how much a finer grid changed the answer, in the units of `AIM`."""
-    scouted: Solution | None = None
+    pilot: Solution | None = None
     """The filtering laws, where some are too wide for the meshes to cover."""
 
     @property
@@ -48,7 +49,7 @@ class Layout:
                 "The grid could not reach its resolution: a finer one still moves the answer by "
                 f"{self.error:.2g} standard deviations. A transition density with a jump does this."
             )
-        if self.scouted and not self.transitions.compiled and _blur(self.scouted) > _MOST_BLUR:
+        if self.pilot and not self.transitions.compiled and _blur(self.pilot) > _MOST_BLUR:
             found.append(
                 "The early filtering laws are too wide for the grid's resolution, so .filtered and "
                 ".predicted are rough there. The smoothed results and the likelihood are not."
@@ -66,7 +67,7 @@ class Layout:
         """At any one time."""
         return max(one.mesh.count(self.fineness) for one in self.stretches)
 
-    def from_start(self, known: Array) -> "Layout":
+    def from_start(self, known: Array) -> "MeshPlan":
         """With another known X_0."""
         first = Stretch(range(1), States(known.astype(float)))
         return attrs.evolve(self, stretches=[first, *self.stretches[1:]])
@@ -76,47 +77,51 @@ class Layout:
         return (Stretch(range(t, t + 1), mesh) for times, mesh in self.stretches for t in times)
 
 
-def lay_out(
+def plan_meshes(
     model: sf.StateSpaceModel, rows: list[sf.Observation | None], verify: bool = True
-) -> tuple[Layout, Solution]:
-    """The layout, and its solution with each node in the middle of its cell."""
+) -> tuple[MeshPlan, Solution]:
+    """The plan, and its solution with each node in the middle of its cell."""
     transitions = Transitions.of(Densities(model, rows))
     if transitions.densities.finite:
         solution = finite.solve(transitions)
-        return Layout(transitions, _stretches(solution.legs)), solution
-    layout, solution = _deep_enough(transitions)
+        return MeshPlan(transitions, _stretches(solution.segments)), solution
+    plan, solution = _deep_enough(transitions)
     if verify:
-        audit(layout.scouted or solution)
-        return _fine_enough(layout, solution)
-    return layout, solution
+        audit(plan.pilot or solution)
+        return _fine_enough(plan, solution)
+    return plan, solution
 
 
-def _blur(scouted: Solution) -> float:
-    sds = np.sqrt(scouted.moments(smoothed=False)[1])
-    blurred = [leg for leg in scouted.legs if leg.mesh.blurred]
-    spreads = (scouted.transitions.shape(leg.times.stop, leg.nodes.x).spreads for leg in blurred)
-    return sum(float(s.mean() / sds[leg.times[0]]) for s, leg in zip(spreads, blurred, strict=True))
+def _blur(pilot: Solution) -> float:
+    sds = np.sqrt(pilot.moments(smoothed=False)[1])
+    blurred = [segment for segment in pilot.segments if segment.mesh.blurred]
+    spreads = (
+        pilot.transitions.shape(segment.times.stop, segment.nodes.x).spreads for segment in blurred
+    )
+    return sum(
+        float(s.mean() / sds[segment.times[0]]) for s, segment in zip(spreads, blurred, strict=True)
+    )
 
 
-def _stretches(legs: list[Leg]) -> list[Stretch]:
-    groups = ([*group] for _, group in itertools.groupby(legs, lambda leg: leg.mesh))
+def _stretches(segments: list[Segment]) -> list[Stretch]:
+    groups = ([*group] for _, group in itertools.groupby(segments, lambda segment: segment.mesh))
     return [Stretch(range(g[0].times.start, g[-1].times.stop), g[0].mesh) for g in groups]
 
 
-def _deep_enough(transitions: Transitions) -> tuple[Layout, Solution]:
-    """Later data can pull a state far into its filtering law's tail; scout again until it fits."""
+def _deep_enough(transitions: Transitions) -> tuple[MeshPlan, Solution]:
+    """Later data can pull a state far into its filtering law's tail; repeat until it is covered."""
     extra = np.zeros(len(transitions.densities.rows))
     for _ in range(_MOST_ROUNDS):
-        solution = scouted = scout(transitions, extra)
-        wanted = _for_surprises(scouted)
+        solution = pilot = pilot_pass(transitions, extra)
+        wanted = _for_surprises(pilot)
         if (wanted <= extra + _USUAL_GAIN).all():
-            layout = Layout(transitions, _stretches(scouted.legs))
-            if any(leg.mesh.blurred for leg in scouted.legs):
-                layout = Layout(transitions, _stretches(narrowed(scouted, extra)), scouted=scouted)
-                solution = layout.solve(itertools.repeat(0.5))
+            plan = MeshPlan(transitions, _stretches(pilot.segments))
+            if any(segment.mesh.blurred for segment in pilot.segments):
+                plan = MeshPlan(transitions, _stretches(narrowed(pilot, extra)), pilot=pilot)
+                solution = plan.solve(itertools.repeat(0.5))
             wanted = _for_smoothing(solution, extra)
             if not wanted.any():
-                return layout, solution
+                return plan, solution
         for t in range(np.flatnonzero(wanted)[-1], 0, -1):
             wanted[t - 1] = max(wanted[t - 1], _FADING * wanted[t] - 1)
         extra = np.maximum(extra, wanted)
@@ -128,7 +133,7 @@ def _deep_enough(transitions: Transitions) -> tuple[Layout, Solution]:
 
 def _for_surprises(solution: Solution) -> Array:
     """An observation can raise the weight of a path by no more than its surprise."""
-    tops = [(leg.table - leg.nodes.log_widths).max(axis=1) for leg in solution.legs]
+    tops = [(segment.table - segment.nodes.log_widths).max(axis=1) for segment in solution.segments]
     surprises = np.concatenate(tops) - solution.evidence
     return np.append(np.maximum(surprises[1:] - _USUAL_SURPRISE, 0.0), 0.0)
 
@@ -136,44 +141,44 @@ def _for_surprises(solution: Solution) -> Array:
 def _for_smoothing(solution: Solution, extra: Array) -> Array:
     """More depth where the smoothed law reaches an end, or the sparse part of a graded mesh."""
     wanted = np.zeros(len(extra))
-    for leg, logs in zip(solution.legs, solution.smoothed, strict=True):
-        if isinstance(leg.mesh, Mesh):
-            times = slice(leg.times.start, leg.times.stop)
-            short = np.maximum(logs[:, 0], logs[:, -1]) > _END_MASS[leg.mesh.rough]
-            if short.any() or not leg.mesh.even:
-                gains = np.where(logs > _END_MASS[1], logs - leg.filtered, 0.0).max(axis=1)
-                sparse = (gains > extra[times] + _USUAL_GAIN) & (not leg.mesh.even)
+    for segment, logs in zip(solution.segments, solution.smoothed, strict=True):
+        if isinstance(segment.mesh, Mesh):
+            times = slice(segment.times.start, segment.times.stop)
+            short = np.maximum(logs[:, 0], logs[:, -1]) > _END_MASS[segment.mesh.rough]
+            if short.any() or not segment.mesh.even:
+                gains = np.where(logs > _END_MASS[1], logs - segment.filtered, 0.0).max(axis=1)
+                sparse = (gains > extra[times] + _USUAL_GAIN) & (not segment.mesh.even)
                 deeper = 2 * np.maximum(gains, extra[times]) + _USUAL_GAIN
                 wanted[times] = np.where(short, deeper, 1.2 * gains * sparse)
     return wanted
 
 
-def _fine_enough(layout: Layout, solution: Solution) -> tuple[Layout, Solution]:
+def _fine_enough(plan: MeshPlan, solution: Solution) -> tuple[MeshPlan, Solution]:
     """Compare with a finer grid, and take that one until the two agree."""
-    before, error = _summary(layout, solution), math.inf
+    before, error = _summary(plan, solution), math.inf
     for k in itertools.count():
-        finer = attrs.evolve(layout, fineness=layout.fineness * (1.5 if k else 1.3))
+        finer = attrs.evolve(plan, fineness=plan.fineness * _FINER[k > 0])
         other = finer.solve(itertools.repeat(0.5))
         after, nodes = _summary(finer, other), finer.most_nodes
         last, error = error, _difference(before, after)
         if error < AIM:
             break
-        pairs = 0 if layout.transitions.compiled else sum(leg.pairs for leg in other.legs)
-        spent = nodes > layout.transitions.most_nodes or 1.5**2 * pairs > MOST_PAIRS
-        layout, solution, before = finer, other, after
+        pairs = 0 if plan.transitions.compiled else sum(segment.pairs for segment in other.segments)
+        spent = nodes > plan.transitions.most_nodes or _FINER[1] ** 2 * pairs > MOST_PAIRS
+        plan, solution, before = finer, other, after
         if spent or (last / 10 < error < _FAIR and nodes > _MANY_NODES):
             break
-    return attrs.evolve(layout, error=error), solution
+    return attrs.evolve(plan, error=error), solution
 
 
-def _summary(layout: Layout, solution: Solution) -> tuple[Array, Array, float]:
-    filtered = (layout.scouted or solution).moments(smoothed=False)
+def _summary(plan: MeshPlan, solution: Solution) -> tuple[Array, Array, float]:
+    filtered = (plan.pilot or solution).moments(smoothed=False)
     means, variances = np.hstack([filtered, solution.moments(smoothed=True)])
     return means, np.sqrt(variances), float(solution.evidence.sum())
 
 
 def _difference(one: tuple[Array, Array, float], other: tuple[Array, Array, float]) -> float:
     means, sds = other[:2]
-    moves = np.abs(one[0] - means) / (sds + 1e-8 * np.abs(means) + 1e-300)
+    gaps = np.abs(one[0] - means) / (sds + 1e-8 * np.abs(means) + 1e-300)
     change = abs(one[2] - other[2]) / max(math.sqrt(len(means) / 200), 1.0)
-    return float(np.nan_to_num(max(moves.max(), change), nan=np.inf))
+    return float(np.nan_to_num(max(gaps.max(), change), nan=np.inf))

@@ -11,10 +11,12 @@ from smoothing_framework import Array
 
 
 class Sites(NamedTuple):
-    """With g = x - centres[t] and h = x_prev - centres[t - 1], each array having time first:
+    """A local Gaussian approximation for each time, as in expectation propagation.
+
+    With g = x - centres[t] and h = x_prev - centres[t - 1], each array having time first:
 
     - log p(y_t | x) is near -g'curvatures[t] g / 2 + gradients[t]'g, up to a constant;
-    - the mean of X_t is near levels[t] + slopes[t] h, and its noise is roots[t] times normals.
+    - the mean of X_t is near intercepts[t] + slopes[t] h, and its noise is roots[t] times normals.
     """
 
     centres: Array
@@ -22,17 +24,17 @@ class Sites(NamedTuple):
     convex: Array
     """The curvatures with no negative part."""
     gradients: Array
-    levels: Array
+    intercepts: Array
     slopes: Array
     roots: Array
 
     def moved(self, centres: Array) -> "Sites":
         """The same model, written around other centres."""
         steps = (centres - self.centres)[:, :, None]
-        levels = self.levels.copy()
-        levels[1:] += (self.slopes[1:] @ steps[:-1])[:, :, 0]
+        intercepts = self.intercepts.copy()
+        intercepts[1:] += (self.slopes[1:] @ steps[:-1])[:, :, 0]
         gradients = self.gradients - (self.curvatures @ steps)[:, :, 0]
-        return self._replace(centres=centres, gradients=gradients, levels=levels)
+        return self._replace(centres=centres, gradients=gradients, intercepts=intercepts)
 
     def toward(self, other: "Sites", shares: Array) -> "Sites":
         """A share of the way to other sites with the same centres, at each time."""
@@ -47,43 +49,51 @@ class Sites(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Chain:
-    """The solution, in the terms of `numerics.twists`; `used` holds the curvatures behind it."""
+class Guide:
+    """The solution, in the terms of `kernels.twists`; `used` holds the curvatures behind it."""
 
     sites: Sites
     spread: Array
     gain: Array
-    bend: Array
+    ahead_curvature: Array
     used: Array
     shift: Array
-    pull: Array
+    ahead_gradient: Array
     means: Array
     noises: Array
     rough: float = 0.0
     """The share of times at which log g is far from its quadratic."""
 
     @classmethod
-    def solve(cls, sites: Sites) -> "Chain":
+    def solve(cls, sites: Sites) -> "Guide":
         """One pass back through the sites, and one forward."""
-        centres, curvatures, convex, gradients, levels, slopes, roots = sites
+        centres, curvatures, convex, gradients, intercepts, slopes, roots = sites
         *matrices, used = kernels.twist_matrices(curvatures, convex, slopes, roots)
-        shift, pull, gaps, noises = kernels.twist_vectors(
-            matrices[0], matrices[1], matrices[2], slopes, roots, gradients, levels - centres
+        shift, ahead_gradient, gaps, noises = kernels.twist_vectors(
+            matrices[0], matrices[1], matrices[2], slopes, roots, gradients, intercepts - centres
         )
         return cls(
-            sites, matrices[0], matrices[1], matrices[2], used, shift, pull, centres + gaps, noises
+            sites,
+            matrices[0],
+            matrices[1],
+            matrices[2],
+            used,
+            shift,
+            ahead_gradient,
+            centres + gaps,
+            noises,
         )
 
-    def flattened(self) -> "Chain":
-        """The chain with no observations."""
+    def flattened(self) -> "Guide":
+        """The guide with no observations."""
         zeros = np.zeros_like(self.used)
         flat = self.sites._replace(curvatures=zeros, convex=zeros, gradients=zeros[:, 0])
-        return Chain.solve(flat)
+        return Guide.solve(flat)
 
-    def means_for(self, gradients: Array, levels: Array) -> Array:
-        """The posterior means if the sites had these gradients and levels."""
-        sites, matrices = self.sites, (self.spread, self.gain, self.bend)
-        offsets = levels - sites.centres
+    def means_for(self, gradients: Array, intercepts: Array) -> Array:
+        """The posterior means if the sites had these gradients and intercepts."""
+        sites, matrices = self.sites, (self.spread, self.gain, self.ahead_curvature)
+        offsets = intercepts - sites.centres
         gaps = kernels.twist_vectors(*matrices, sites.slopes, sites.roots, gradients, offsets)[2]
         return np.asarray(sites.centres + gaps)
 

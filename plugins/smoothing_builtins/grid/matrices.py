@@ -10,16 +10,15 @@ from smoothing_builtins.grid import kernels
 from smoothing_builtins.grid.densities import Densities
 from smoothing_framework import Array
 
-_WORTH_A_MATRIX, _LARGEST_MATRIX = 3, 600  # the fewest repeats of a Gaussian move; the most nodes
-
+_WORTH_A_MATRIX, _LARGEST_MATRIX = 3, 600  # for a dense Gaussian one: fewest repeats, most nodes
 _PAIRS_AT_ONCE = 2**18  # in one call of a model's density, to bound the memory of its temporaries
 
 
-class Move(ABC):
+class TransitionMatrix(ABC):
     """From sources at t - 1 to targets at t."""
 
     @abstractmethod
-    def matrix(self) -> Array:
+    def dense(self) -> Array:
         """The log-densities: (targets, sources)."""
 
     def carry(self, logs: Array, back: bool) -> Array:
@@ -40,7 +39,7 @@ class Move(ABC):
         return count > 1
 
     def _oriented(self, back: bool) -> Array:
-        return np.ascontiguousarray(self.matrix().T) if back else self.matrix()
+        return np.ascontiguousarray(self.dense().T) if back else self.dense()
 
 
 def _finite(means: Array) -> Array:
@@ -48,14 +47,14 @@ def _finite(means: Array) -> Array:
 
 
 @attrs.frozen(eq=False)
-class GaussianMove(Move):
+class GaussianMatrix(TransitionMatrix):
     """A source whose mean is not finite leads nowhere."""
 
     means: Array = attrs.field(converter=_finite)
     targets: Array
     sd: float
 
-    def matrix(self) -> Array:
+    def dense(self) -> Array:
         z = (self.targets[:, None] - self.means) / self.sd
         return np.asarray(-0.5 * z * z - math.log(self.sd * math.sqrt(2 * math.pi)))
 
@@ -68,7 +67,7 @@ class GaussianMove(Move):
 
 
 @attrs.define(eq=False)
-class GeneralMove(Move):
+class GeneralMatrix(TransitionMatrix):
     """It asks the model each time, unless it was given its matrix to keep."""
 
     densities: Densities
@@ -77,7 +76,7 @@ class GeneralMove(Move):
     targets: Array
     kept: Array | None = None
 
-    def matrix(self) -> Array:
+    def dense(self) -> Array:
         if self.kept is not None:
             return self.kept
         return np.vstack([self._block(self.sources, some) for some in self._pieces(False)])

@@ -10,7 +10,7 @@ from smoothing_framework import Array, checked
 
 
 @attrs.frozen(eq=False)
-class Posterior:
+class ObservedModel:
     """Takes and gives (n, d) states, whatever shape the model's own have."""
 
     model: sf.GaussianTransitionModel
