@@ -50,9 +50,7 @@ class Domain:
         if values.size == 0 or not np.isfinite(values).all():
             raise InputError(f"{name} must be finite and not empty; got {value!r}.")
         diagonal = self.structure == "diagonal" and values.size > 1
-        if diagonal and (
-            values.ndim < 2 or values[..., ~np.eye(*values.shape[-2:], 0, bool)].any()
-        ):
+        if diagonal and (values.ndim < 2 or np.triu(values, 1).any() or np.tril(values, -1).any()):
             raise InputError(f"{name} must be a diagonal matrix, as from np.diag; got {value}.")
         self._check_bounds(name, values.diagonal(0, -2, -1) if diagonal else values)
         if self.structure == "ordered" and (values.ndim == 0 or (np.diff(values) <= 0).any()):

@@ -44,11 +44,9 @@ def fields(owner: Any, above: tuple[int, ...] = ()) -> Iterator[tuple[str, Field
         if "." in key and any(field.domain for field in inner.values()):
             raise InputError(f"The key {key!r} holds parameters, so it must have no dot in it.")
         domain = declared[key].metadata.get(DOMAIN_KEY) if key in declared else None
+        fitted = domain and domain.fitted and part is not None
         if key in declared or inner:
-            yield (
-                key,
-                Field(part, domain if domain and domain.fitted and part is not None else None),
-            )
+            yield key, Field(part, domain if fitted else None)
         yield from ((f"{key}.{name}", field) for name, field in inner.items())
 
 
@@ -68,7 +66,7 @@ def _evolved(owner: Any, changes: Mapping[str, Any]) -> Any:
 
 def replaced(owner: Any, changes: Mapping[str, Any], evolve: Callable[..., Any] = _evolved) -> Any:
     """A copy with new values under these names. `evolve` copies one `attrs` value."""
-    own, inner = {}, dict[str, dict[str, Any]]()
+    own, inner = dict[str, Any](), dict[str, dict[str, Any]]()
     for name, new in changes.items():
         key, dot, rest = name.partition(".")
         (inner.setdefault(key, {}) if dot else own)[rest or key] = new
@@ -87,7 +85,7 @@ def selected(label: str, name: str, shape: tuple[int, ...]) -> Array:
         return mask
     index = re.sub(r"\s", "", label.removeprefix(name))
     if index == "[off-diagonal]" and len(shape) > 1:
-        return np.asarray(mask | ~np.eye(*shape[-2:], dtype=bool))
+        return np.asarray(mask | (np.eye(shape[-2], shape[-1]) == 0))
     try:
         if not index.endswith("]"):
             raise ValueError

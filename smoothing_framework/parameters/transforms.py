@@ -111,9 +111,9 @@ class Ordered(Transform):
     def __init__(self, held: Array, lower: float, upper: float) -> None:
         ceilings = np.fmin.accumulate(np.fmin(held, upper)[..., ::-1], axis=-1)[..., ::-1]
         super().__init__(held, np.fmax.accumulate(np.fmax(held, lower), axis=-1), ceilings)
-        self._places, self._width = np.flatnonzero(self.free), held.shape[-1]
+        self._places, self._width = np.flatnonzero(self.free).tolist(), held.shape[-1]
         self._lower, self._upper = lower, upper
-        floored = (self._places % self._width > 0) | math.isfinite(lower)
+        floored = (np.nonzero(self.free)[-1] > 0) | math.isfinite(lower)
         capped = np.isfinite(ceilings[self.free])
         self.logarithmic, self.scaling = floored | capped, floored & ~capped
 

@@ -172,7 +172,7 @@ class DiagonalTrend(LinearGaussian):
     transition_noise: sf.Array = sf.parameter(structure="diagonal")
 
 
-def trend_level(level, slope, noise):
+def trend_log_likelihood(level, slope, noise):
     model = attrs.evolve(TREND, transition_noise=np.diag([level, slope]), observation_noise=noise)
     return sf.exact.kalman(model, Y_TREND).log_likelihood
 
@@ -198,15 +198,11 @@ def test_a_local_linear_trend_has_three_parameters(model, fixed):
 @pytest.mark.slow
 def test_a_profile_keeps_the_held_entries():
     fit = sf.fit(TREND, Y_TREND, fixed=[*KNOWN, "transition_noise[off-diagonal]"])
-    row = (
-        fit.profile(
-            "transition_noise[1, 1]",
-        )
-        .to_frame()
-        .iloc[-1]
-    )
+    row = fit.profile("transition_noise[1, 1]").to_frame().iloc[-1]
     slope = row.name
-    best = optimize.minimize(lambda v: -trend_level(np.exp(v[0]), slope, np.exp(v[1])), [0, 0.7])
+    best = optimize.minimize(
+        lambda v: -trend_log_likelihood(np.exp(v[0]), slope, np.exp(v[1])), [0, 0.7]
+    )
     assert row["log_likelihood"] == pytest.approx(-best.fun, abs=1e-3)
     assert row["transition_noise[0, 1]"] == 0
 
