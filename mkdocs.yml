@@ -14,6 +14,7 @@ nav:
   - grid.md
   - guided.md
   - error-bars.md
+  - parameters.md
   - fitting.md
   - simulators.md
   - bayes.md
