@@ -5,6 +5,7 @@ import inspect
 import json
 import re
 import tomllib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,19 @@ def read_config(path: str) -> list[tuple[str, Any]]:
     ]
 
 
+def nested(settings: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Dotted keys as dicts in dicts. The last of a key wins, and its type tells its source."""
+    root: dict[str, Any] = {}
+    for key, value in settings:
+        table, (*path, name) = root, key.split(".")
+        for step in path:
+            if not isinstance(table := table.setdefault(step, {}), dict):
+                raise InputError(f"{step} is set both as a whole and by its part {name}.")
+        table.pop(name, None)
+        table[type(key)(name)] = value
+    return root
+
+
 def _decoded(path: str) -> str:
     from smoothing_framework.tables.source import decode
 
@@ -74,7 +88,7 @@ def parse_value(text: str) -> Any:
     return text
 
 
-def as_options(given: dict[str, Any], *classes: Any) -> dict[str, Any]:
+def as_options(given: Mapping[str, Any], *classes: Any) -> dict[str, Any]:
     """The settings under the names that these classes use, with quoted numbers as numbers."""
     known = {
         name: _takes_numbers(cls, option)

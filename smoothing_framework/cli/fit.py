@@ -8,8 +8,10 @@ import click
 import numpy as np
 
 from smoothing_framework.cli import output
+from smoothing_framework.cli.assembly import settings_of
 from smoothing_framework.cli.options import (
     Invocation,
+    estimation_flags,
     file_flags,
     model_flags,
     run_flags,
@@ -28,7 +30,7 @@ from smoothing_framework.parameters.entries import Entry
 @click.command()
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @model_flags
-@click.option("--fix", multiple=True, metavar="KEY", help="Hold this parameter at its --set value.")
+@estimation_flags
 @click.option(
     "--method",
     type=click.Choice(METHODS),
@@ -40,8 +42,7 @@ from smoothing_framework.parameters.entries import Entry
 @click.option(
     "--profile", multiple=True, metavar="KEY", help="Give this parameter's profile interval too."
 )
-@click.option("--filter", metavar="NAME", help="By default, the best that the model allows.")
-@click.option("--smoother", metavar="NAME", help="Likewise.")
+@click.option("--smoother", metavar="NAME", help="For the score, where it must be smoothed.")
 @click.option("--particles", default=1000, show_default=True, help="The number to start with.")
 @click.option("--save", metavar="TOML", help="Write the fitted model's settings, for --config.")
 @file_flags
@@ -81,7 +82,9 @@ def fit(**flags: Any) -> None:
         )
     held = call.held(start, result.parameters)
     if flags["save"]:
-        output.write_settings(given | held | result.parameters, flags["save"])
+        saved = settings_of(result.model, given)
+        tables = any(isinstance(one, dict) for one in saved.values())  # one may be called filter
+        output.write_settings({"model": saved} if tables else saved, flags["save"])
     if flags["out"]:
         output.write_table(result.to_frame().rename_axis("parameter"), flags["out"])
     if flags["plot"] and result.trace:

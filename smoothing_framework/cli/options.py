@@ -5,14 +5,15 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import click
-import numpy as np
 
 from smoothing_framework.cli import output
+from smoothing_framework.cli.assembly import PLAIN, assemble
 from smoothing_framework.cli.config import as_options
 from smoothing_framework.cli.settings import find_class, read_settings, source_file
 from smoothing_framework.cli.workers import process_pool
 from smoothing_framework.engine import registry
 from smoothing_framework.errors import InputError, OptionError, UnavailableError
+from smoothing_framework.parameters import names
 
 Decorator = Callable[[Any], Any]
 
@@ -34,7 +35,7 @@ setting_flags = together(
         "settings",
         multiple=True,
         metavar="KEY=VALUE",
-        help="A model's field, such as phi=0.9 or means=[0,2]; or filter.KEY, or smoother.KEY.",
+        help="A model's field, such as phi=0.9, means=[0,2] or trend.sigma=1; or filter.KEY, etc.",
     ),
     click.option("--config", metavar="TOML", help="A file of such settings."),
 )
@@ -85,6 +86,15 @@ _READING = {
     ),
 }
 file_flags = together(*reversed(_READING.values()))
+estimation_flags = together(
+    click.option(
+        "--fix",
+        multiple=True,
+        metavar="KEY",
+        help="Hold this at its --set value, as in phi, 'noise[0,1]' or 'noise[off-diagonal]'.",
+    ),
+    click.option("--filter", metavar="NAME", help="By default, the best that the model allows."),
+)
 run_flags = together(
     click.option("--workers", type=click.IntRange(min=1), help="Run on this many processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
@@ -101,7 +111,6 @@ class Invocation:
         self, flags: dict[str, Any], kinds: tuple[str, ...] = ("model", "filter", "smoother")
     ) -> None:
         self.flags = flags
-        self.settings = read_settings(flags["settings"], flags["config"], kinds)
         inputs = [*flags.get("files", ()), flags["config"], source_file(flags["model"])]
         if "files" in flags:
             from smoothing_framework.tables.source import locate
@@ -112,6 +121,7 @@ class Invocation:
         }
         output.check_destinations(destinations, filter(None, inputs))
         self.model_class = find_class("model", flags["model"])
+        self.settings = read_settings(flags["settings"], flags["config"], kinds, self.model_class)
         self.settings["model"] = as_options(self.settings["model"], self.model_class)
 
     def read(self) -> list[Any]:
@@ -133,7 +143,7 @@ class Invocation:
     def model(self) -> Any:
         """The model, which must have been given every value."""
         try:
-            return registry.build(self.model_class, self.settings["model"])
+            return assemble(self.model_class, self.settings["model"], {})
         except OptionError as error:
             if not set(self.settings["model"]) <= set(registry.options_of(self.model_class)):
                 raise
@@ -143,7 +153,7 @@ class Invocation:
             ) from None
 
     def component(self, kind: str, name: str | None) -> Any:
-        """The filter or smoother of this name, with its settings."""
+        """The component of this kind and name, with its settings."""
         if name is None and self.settings[kind]:
             raise InputError(f"Settings for the {kind} need --{kind} to name it.")
         return None if name is None else self.build(kind, find_class(kind, name))
@@ -177,20 +187,24 @@ class Invocation:
     def require_fixed_values(self) -> None:
         """Raise if --fix names a field that has no value to be held at."""
         fields = registry.options_of(self.model_class)
-        for name in self.flags["fix"]:
-            unset = name in fields and name not in self.settings["model"]
-            if unset and fields[name].default is fields[name].empty:
-                raise InputError(f"--fix {name} needs a value: add --set {name}=VALUE.")
+        for label in self.flags["fix"]:
+            name, given = label.partition("[")[0], self.settings["model"]
+            option = fields.get(name.partition(".")[0])
+            for key in name.lower().split("."):
+                spelt = given.items() if isinstance(given, dict) else ()
+                given = next((value for k, value in spelt if k.lower() == key), {})
+            if option and option.default is option.empty and given == {}:
+                raise InputError(f"--fix {label} needs a value: add --set {name}=VALUE.")
 
     def held(self, model: Any, free: Collection[str]) -> dict[str, Any]:
         """The values of the model's fields that were not estimated."""
         values = {
             name: getattr(model, name, None) for name in registry.options_of(self.model_class)
         }
-        plain = int | float | str | np.ndarray
-        return {name: v for name, v in values.items() if name not in free and isinstance(v, plain)}
+        values |= {k: field.value for k, field in names.fields(model) if "." in k and field.domain}
+        return {name: v for name, v in values.items() if name not in free and isinstance(v, PLAIN)}
 
 
 def with_starting_values(model_class: Any, given: dict[str, Any], observations: Any) -> Any:
     """The model, with rough values from the data for the fields that were not given."""
-    return registry.build(model_class, model_class.starting_values(observations, given) | given)
+    return assemble(model_class, given, model_class.starting_values(observations, given))

@@ -103,13 +103,13 @@ def write_settings(settings: dict[str, Any], path: str) -> None:
     """As TOML, which `--config` reads. It has no way to say None, so those are left out."""
     import tomli_w
 
-    values = {
-        name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-        for name, value in settings.items()
-        if value is not None
-    }
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: plain(item) for name, item in value.items() if item is not None}
+        return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
     with atomic_write(path) as file:
-        file.write(tomli_w.dumps(values).encode())
+        file.write(tomli_w.dumps(plain(settings)).encode())
 
 
 def write_plot(draw: Callable[..., object], title: str, path: str) -> None:

@@ -41,7 +41,7 @@ def plugins(
       smoothing plugins --check noisy-ar1 --set phi=0.9
     """
     if check is not None:
-        return _check(check, model, read_settings(settings, config, ("component", "model")))
+        return _check(find_class(None, check), model, settings, config)
     if model or settings or config:
         raise InputError("--model, --set and --config go with --check.")
     rows = [
@@ -68,7 +68,7 @@ def plugins(
     for row, key in zip(rows, names, strict=True):
         clash = "  (the name is claimed twice)" if names.count(key) > 1 else ""
         output.say(
-            f"{row['kind']:10}{row['name']:23} {row['distribution']} {row['version']}{clash}"
+            f"{row['kind']:10} {row['name']:23} {row['distribution']} {row['version']}{clash}"
         )
         for label, text in ("options", ", ".join(row["options"])), ("needs", row["needs"]):
             if text:
@@ -82,12 +82,13 @@ def _option(option: inspect.Parameter) -> str:
     return option.name if default is option.empty else f"{option.name}={default}"
 
 
-def _check(name: str, model: str | None, settings: dict[str, dict[str, Any]]) -> None:
+def _check(cls: Any, model: str | None, pairs: tuple[str, ...], config: str | None) -> None:
     from smoothing_framework import testing
 
+    settings = read_settings(pairs, config, ("component", "model"), cls)
     if settings["model"] and model is None:
         raise InputError("Settings for the model need --model to name it.")
-    component = _instance(find_class(None, name), settings["component"])
+    component = _instance(cls, settings["component"])
     options = (
         {} if model is None else {"model": _instance(find_class("model", model), settings["model"])}
     )

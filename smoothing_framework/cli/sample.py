@@ -14,6 +14,7 @@ from smoothing_framework import plots
 from smoothing_framework.cli import output
 from smoothing_framework.cli.options import (
     Invocation,
+    estimation_flags,
     file_flags,
     model_flags,
     run_flags,
@@ -43,13 +44,12 @@ _JOINT = (
     metavar="KEY=LAW",
     help="A SciPy distribution, such as 'sigma=halfnorm(scale=2)'.",
 )
-@click.option("--fix", multiple=True, metavar="KEY", help="Hold this parameter at its --set value.")
+@estimation_flags
 @click.option(
     "--method", "sampler", default="pmmh", show_default=True, metavar="NAME", help="The sampler."
 )
 @click.option("--draws", default=1000, show_default=True, help="In each chain, after its warm-up.")
 @click.option("--chains", default=4, show_default=True)
-@click.option("--filter", metavar="NAME", help="By default, the best that the model allows.")
 @click.option("--particles", type=int, help="By default, chosen by the likelihood's noise.")
 @click.option("--checkpoint", metavar="JSON", help="Keep the chains here, and go on from it.")
 @file_flags

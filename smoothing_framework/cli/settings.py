@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from smoothing_framework.cli.config import parse_value, read_config
+from smoothing_framework.cli.config import nested, parse_value, read_config
 from smoothing_framework.engine import registry
 from smoothing_framework.errors import InputError
 from smoothing_framework.interfaces import KINDS
@@ -14,10 +14,14 @@ from smoothing_framework.support.spelling import plain, unknown_name
 
 
 def read_settings(
-    pairs: Iterable[str], config: str | None, kinds: Sequence[str]
+    pairs: Iterable[str], config: str | None, kinds: Sequence[str], first: Any = None
 ) -> dict[str, dict[str, Any]]:
-    """The options of each kind. A key with no kind is the first kind's; `--set` beats the file."""
-    options: dict[str, dict[str, Any]] = {kind: {} for kind in kinds}
+    """The options of each kind. A key with no kind is the first kind's; `--set` beats the file.
+
+    `first` is that kind's class. A key that reaches into one of its options gives nested dicts.
+    """
+    holders = list(registry.options_of(first)) if first else []
+    settings = []
     given: dict[str, Any] = {}
     for pair in pairs:
         key, equals, text = (part.strip() for part in pair.partition("="))
@@ -27,13 +31,16 @@ def read_settings(
             )
         given[key] = parse_value(text)
     for key, value in [*(() if config is None else read_config(config)), *given.items()]:
-        prefix, _, name = key.rpartition(".")
-        kind = plain(prefix).lower() or kinds[0]
-        if kind not in options:
-            raise InputError(unknown_name("prefix", prefix, kinds))
-        options[kind].pop(name, None)  # so that the key's type, which tells its source, is the last
-        options[kind][type(key)(name)] = value
-    return options
+        *path, name = key.split(".")
+        prefix = plain(path[0]).strip().lower() if path else ""
+        if prefix in kinds or not prefix:
+            path[:1] = [prefix or kinds[0]]
+        elif alike := [one for one in holders if one.lower() == prefix]:
+            path[:1] = [kinds[0], alike[0] if len(alike) == 1 else path[0]]
+        else:
+            raise InputError(unknown_name("prefix", path[0], [*kinds, *holders]))
+        settings.append((type(key)(".".join([*path, name])), value))
+    return {kind: {} for kind in kinds} | nested(settings)
 
 
 def source_file(name: str) -> str | None:

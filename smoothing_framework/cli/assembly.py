@@ -1,0 +1,83 @@
+"""A model from its settings, which may reach into the values that it holds; and back."""
+
+import contextlib
+import typing
+from collections.abc import Mapping, Sequence
+from types import UnionType
+from typing import Any
+
+import attrs
+import numpy as np
+
+from smoothing_framework.cli.config import as_options, nested
+from smoothing_framework.engine import registry
+from smoothing_framework.errors import InputError
+from smoothing_framework.parameters.names import fields, parts, replaced
+from smoothing_framework.support.spelling import check_option_names
+
+PLAIN = int | float | str | np.ndarray
+"""The values that a file of settings can give as they are."""
+
+
+def assemble(cls: Any, given: Mapping[str, Any], usual: Mapping[str, Any]) -> Any:
+    """An instance. What `given` leaves out, at any depth, comes from `usual` or from a default."""
+    whole = {key: value for key, value in usual.items() if "." not in key}
+    dotted = nested(item for item in usual.items() if "." in item[0])
+    options = _merged(dotted, as_options(given, cls))
+    for field in attrs.fields(cls) if attrs.has(cls) else ():
+        value, base = options.get(name := field.alias), whole.get(name, field.default)
+        if isinstance(value, dict) or (name in options and not field.converter):
+            if hasattr(base, "takes_self"):
+                base = None if base.takes_self else base.factory()
+            hint = field.type
+            with contextlib.suppress(NameError):  # an annotation's name may be for checkers only
+                hint = typing.get_type_hints(cls).get(field.name, hint)
+            options[name] = _part(name, value, base, hint)
+    return registry.build(cls, whole | options)
+
+
+def settings_of(value: Any, given: Any) -> dict[str, Any]:
+    """What `assemble` needs to make this value again, if `given` was what made one like it."""
+    found, items = dict(given) if isinstance(given, dict) else {}, parts(value)
+    if attrs.has(type(value)):
+        found, items = as_options(found, type(value)), _arguments(value)
+    for key, item in items.items():
+        if any(field.domain for _, field in fields(item)):
+            found[key] = settings_of(item, found.get(key))
+        elif isinstance(item, PLAIN):
+            found[key] = item
+    return found
+
+
+def _arguments(value: Any) -> dict[str, Any]:
+    return {f.alias: getattr(value, f.name) for f in attrs.fields(type(value)) if f.init}
+
+
+def _merged(under: Any, over: Any) -> Any:
+    if not (isinstance(under, dict) and isinstance(over, dict)):
+        return over
+    return under | {key: _merged(under.get(key), item) for key, item in over.items()}
+
+
+def _part(name: str, given: Any, base: Any, hint: Any) -> Any:
+    """`base` with these settings; failing that, a new value of the annotated type."""
+    kind, classes = typing.get_origin(hint), list(filter(attrs.has, (hint, *typing.get_args(hint))))
+    if not isinstance(given, dict):
+        inner = [key for key, field in fields(base) if field.domain]
+        if inner and kind not in (typing.Union, UnionType):  # a union may take a plain value too
+            raise InputError(f"Set {name} by its parts, such as {name}.{inner[0]}.")
+        return given
+    if attrs.has(type(base)):
+        return assemble(type(base), given, _arguments(base))
+    if any(fields(base)):
+        check_option_names(name, given, items := parts(base))
+        return replaced(base, {k: _part(k, item, items[k], None) for k, item in given.items()})
+    if not classes:
+        return given
+    if kind in (dict, Mapping):
+        return {str(key): _part(key, item, None, classes[0]) for key, item in given.items()}
+    if kind in (list, tuple, Sequence):
+        check_option_names(name, given, keys := list(map(str, range(len(given)))))
+        values = [_part(k, given[k], None, classes[int(k) % len(classes)]) for k in keys]
+        return values if kind is list else tuple(values)
+    return assemble(classes[0], given, {})
