@@ -72,7 +72,7 @@ def conditional_path(
 ) -> Array:
     """A path from a bootstrap filter whose first particle follows `kept`, if that is given."""
     x, logs = checked.sample_initial(model, rng, n), np.zeros(n)
-    states, parents = np.empty((len(rows), *x.shape), x.dtype), np.zeros((len(rows), n), np.intp)
+    states, parents = [], np.zeros((len(rows), n), np.intp)
     for t, y in enumerate(rows):
         if t:
             parents[t] = _pick(rng, logs, n, t - 1)
@@ -82,12 +82,12 @@ def conditional_path(
             x = checked.sample_transition(model, rng, t, x.take(parents[t], axis=0))
         if kept is not None:
             x[0] = kept[t]
-        states[t] = x
+        states.append(x)
         logs = np.zeros(n) if y is None else checked.log_observation(model, t, x, y)
     line = np.full(len(rows), _pick(rng, logs, 1, len(rows) - 1)[0])
     for t in range(len(rows) - 1, 0, -1):
         line[t - 1] = parents[t, line[t]]
-    return np.asarray(states[np.arange(len(rows)), line])
+    return np.array([x[k] for x, k in zip(states, line, strict=True)])
 
 
 def _pick(rng: np.random.Generator, logs: Array, n: int, t: int) -> Array:
