@@ -19,8 +19,11 @@ PLAIN = int | float | str | np.ndarray
 """The values that a file of settings can give as they are."""
 
 
-def assemble(cls: Any, given: Mapping[str, Any], usual: Mapping[str, Any]) -> Any:
-    """An instance. What `given` leaves out, at any depth, comes from `usual` or from a default."""
+def assemble(cls: Any, given: Mapping[str, Any], usual: Mapping[str, Any], path: str = "") -> Any:
+    """An instance. What `given` leaves out, at any depth, comes from `usual` or from a default.
+
+    `path` is its own dotted name, with a dot at the end, if another value holds it.
+    """
     whole = {key: value for key, value in usual.items() if "." not in key}
     dotted = nested(item for item in usual.items() if "." in item[0])
     options = _merged(dotted, as_options(given, cls))
@@ -32,8 +35,12 @@ def assemble(cls: Any, given: Mapping[str, Any], usual: Mapping[str, Any]) -> An
             hint = field.type
             with contextlib.suppress(NameError):  # an annotation's name may be for checkers only
                 hint = typing.get_type_hints(cls).get(field.name, hint)
-            options[name] = _part(name, value, base, hint)
-    return registry.build(cls, whole | options)
+            options[name] = _part(path + name, value, base, hint)
+    try:
+        return registry.build(cls, whole | options)
+    except InputError as error:
+        error.args = (f"In {path[:-1]}: {error}",) if path else error.args
+        raise
 
 
 def settings_of(value: Any, given: Any) -> dict[str, Any]:
@@ -68,16 +75,18 @@ def _part(name: str, given: Any, base: Any, hint: Any) -> Any:
             raise InputError(f"Set {name} by its parts, such as {name}.{inner[0]}.")
         return given
     if attrs.has(type(base)):
-        return assemble(type(base), given, _arguments(base))
+        return assemble(type(base), given, _arguments(base), f"{name}.")
     if any(fields(base)):
         check_option_names(name, given, items := parts(base))
-        return replaced(base, {k: _part(k, item, items[k], None) for k, item in given.items()})
+        return replaced(base, {k: _part(f"{name}.{k}", given[k], items[k], None) for k in given})
     if not classes:
         return given
     if kind in (dict, Mapping):
-        return {str(key): _part(key, item, None, classes[0]) for key, item in given.items()}
+        return {str(k): _part(f"{name}.{k}", given[k], None, classes[0]) for k in given}
     if kind in (list, tuple, Sequence):
         check_option_names(name, given, keys := list(map(str, range(len(given)))))
-        values = [_part(k, given[k], None, classes[int(k) % len(classes)]) for k in keys]
+        values = [
+            _part(f"{name}.{k}", given[k], None, classes[int(k) % len(classes)]) for k in keys
+        ]
         return values if kind is list else tuple(values)
-    return assemble(classes[0], given, {})
+    return assemble(classes[0], given, {}, f"{name}.")

@@ -100,7 +100,7 @@ def test_set_overrides_one_value_of_a_table(text):
         ("--set=trend.sigm=1", "Did you mean 'sigma'"),
         ("--set=errors.1.sigma=1", "Unknown errors option '1'"),
         ("--set=trend=1", "such as trend.sigma"),
-        ("--set=trend.sigma=-1", "greater than 0"),
+        ("--set=errors.0.sigma=-1", "In errors.0: sigma must be greater than 0"),
         ("--fix=trend.sigm", "Did you mean 'trend.sigma'"),
     ],
 )
