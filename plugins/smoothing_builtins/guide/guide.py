@@ -68,26 +68,16 @@ class Guide:
     def solve(cls, sites: Sites) -> "Guide":
         """One pass back through the sites, and one forward."""
         centres, curvatures, convex, gradients, intercepts, slopes, roots = sites
-        *matrices, used = kernels.twist_matrices(curvatures, convex, slopes, roots)
+        spread, gain, ahead, used = kernels.twist_matrices(curvatures, convex, slopes, roots)
         shift, ahead_gradient, gaps, noises = kernels.twist_vectors(
-            matrices[0], matrices[1], matrices[2], slopes, roots, gradients, intercepts - centres
+            spread, gain, ahead, slopes, roots, gradients, intercepts - centres
         )
-        return cls(
-            sites,
-            matrices[0],
-            matrices[1],
-            matrices[2],
-            used,
-            shift,
-            ahead_gradient,
-            centres + gaps,
-            noises,
-        )
+        return cls(sites, spread, gain, ahead, used, shift, ahead_gradient, centres + gaps, noises)
 
     def flattened(self) -> "Guide":
         """The guide with no observations."""
         zeros = np.zeros_like(self.used)
-        flat = self.sites._replace(curvatures=zeros, convex=zeros, gradients=zeros[:, 0])
+        flat = self.sites._replace(curvatures=zeros, convex=zeros, gradients=zeros[:, 0].copy())
         return Guide.solve(flat)
 
     def means_for(self, gradients: Array, intercepts: Array) -> Array:

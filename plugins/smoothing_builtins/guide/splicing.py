@@ -68,7 +68,7 @@ class Paths:
         means = twisted.observed.means(first, self.states[first - 1].take(offered, 0))
         log_before, log_ratios, replayed = twisted.look_ahead(first, means), np.zeros(n), []
         for t in range(first, min(first + _LONGEST_REPLAY, length)):
-            x, logs = twisted.states(t, means, self._noise[t])
+            x, logs = twisted.states(t, means, self._noise[t].astype(float))
             logs, means, log_ahead = twisted.observe(t, x, logs)
             replayed.append((x, logs + log_ahead - log_before))
             log_ratios += replayed[-1][1] - self._growth[t]
@@ -92,7 +92,7 @@ class Paths:
         twisted, n = self._twisted, self.states.shape[1]
         for t in range(first, len(self.states)):
             means = twisted.observed.means(t, self.states[t - 1])
-            x = twisted.states(t, means, self._noise[t])[0]
+            x = twisted.states(t, means, self._noise[t].astype(float))[0]
             strayed = self._gaps(t, x) > 25 * _MET**2 / n  # chaotic dynamics can part them again
             x[strayed] = self.states[t, strayed]
             self.states[t] = x

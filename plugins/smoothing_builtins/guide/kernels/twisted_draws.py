@@ -6,15 +6,13 @@ particles and vectorise in any dimension.
 
 import numpy as np
 
-from smoothing_builtins.guide.kernels.twists import alike
-from smoothing_framework import InputError
 from smoothing_framework.numerics import (
     Array,
     Matrix,
-    OutMatrix,
-    OutVector,
+    Stack,
     Vector,
     compiled,
+    need,
     normals,
     uniforms,
 )
@@ -50,52 +48,33 @@ def _turn(points: Array, start: int, count: int, centre: Array, out: Array) -> N
             row[i] = points[np.uint64(start + i), k] - middle
 
 
-def twisted_noise(key: float, n: int, spread: Array) -> tuple[Array, Array]:
-    """(d, n) draws of spread @ normals, and the log of the normals' density less its peak."""
-    (spread,) = _checked(len(spread), [spread], [])
-    noise, logs = np.zeros((len(spread), n)), np.zeros(n)
-    _twisted_noise(key, spread, noise, logs)
-    return noise, logs
-
-
 @compiled
-def _twisted_noise(key: float, spread: Matrix, noise: OutMatrix, logs: OutVector) -> None:
-    d, n = noise.shape
+def twisted_noise(key: float, n: int, spread: Matrix) -> tuple[Array, Array]:
+    """(d, n) draws of spread @ normals, and the log of the normals' density less its peak."""
+    d = len(spread)
+    need(spread.shape[1] == d and n >= 0, "twisted_noise expected a square matrix, and n >= 0.")
+    noise, logs = np.zeros((d, n)), np.zeros(n)
     standard = normals(key, d * n).reshape(d, n)
     _add_mapped(spread, standard, noise, n)
     for k in range(d):
         row = standard[k]
         for i in range(n):
             logs[i] -= 0.5 * row[i] * row[i]
-
-
-def twisted_move(
-    means: Array, centre: Array, shift: Array, gain: Array, root: Array, noise: Array
-) -> tuple[Array, Array]:
-    """means + root @ z and -|z|^2 / 2, for z = shift + gain @ (means - centre) + noise."""
-    means, noise = (np.ascontiguousarray(a, np.float64) for a in (means, noise))
-    if means.ndim != 2 or noise.shape != means.shape[::-1]:
-        raise InputError(
-            f"expected (n, d) means and (d, n) noise; got {means.shape}, {noise.shape}"
-        )
-    x, logs = np.empty(means.shape), np.zeros(len(means))
-    gain, root, centre, shift = _checked(len(noise), [gain, root], [centre, shift])
-    _twisted_move(means, noise, gain, root, centre, shift, x, logs)
-    return x, logs
+    return noise, logs
 
 
 @compiled
-def _twisted_move(
-    means: Array,
-    noise: Array,
-    gain: Array,
-    root: Array,
-    centre: Array,
-    shift: Array,
-    x: Array,
-    logs: Array,
-) -> None:
+def twisted_move(
+    means: Matrix, centre: Vector, shift: Vector, gain: Matrix, root: Matrix, noise: Matrix
+) -> tuple[Array, Array]:
+    """means + root @ z and -|z|^2 / 2, for z = shift + gain @ (means - centre) + noise."""
     n, d = means.shape
+    need(noise.shape == (d, n), "twisted_move expected (n, d) means and (d, n) noise.")
+    need(
+        gain.shape == root.shape == (d, d) and centre.size == shift.size == d,
+        "twisted_move expected matrices and vectors of the size of a mean.",
+    )
+    x, logs = np.empty((n, d)), np.zeros(n)
     gaps, z = np.empty((d, _BLOCK)), np.empty((d, _BLOCK))
     for start in range(0, n, _BLOCK):
         count = min(_BLOCK, n - start)
@@ -116,58 +95,33 @@ def _twisted_move(
             row = gaps[k]
             for i in range(count):
                 x[np.uint64(start + i), k] = means[np.uint64(start + i), k] + row[i]
+    return x, logs
 
 
+@compiled
 def twisted_paths(
     key: float,
-    first: Array,
-    spread: Array,
-    gain: Array,
-    slopes: Array,
-    roots: Array,
-    shift: Array,
-    offsets: Array,
+    first: Matrix,
+    spread: Stack,
+    gain: Stack,
+    slopes: Stack,
+    roots: Stack,
+    shift: Matrix,
+    offsets: Matrix,
 ) -> tuple[Array, Array]:
     """(T + 1, n, d) paths, and at each time -|z|^2 / 2 less the same for the normals.
 
     The (n, d) points `first` stand for F_0 x_{-1}. The second half of the paths have the normals of
     the first with their signs changed, which cancels much of a guide's error.
     """
-    spread, gain, slopes, roots, shift, offsets = alike(
-        [spread, gain, slopes, roots], [shift, offsets]
+    length, (n, d) = len(shift), first.shape
+    need(
+        spread.shape == gain.shape == slopes.shape == roots.shape == (length, d, d)
+        and shift.shape == offsets.shape == (length, d),
+        "twisted_paths expected matrices and vectors of the size of a point, for each time.",
     )
-    if np.ndim(first) != 2 or np.shape(first)[1] != shift.shape[1]:
-        raise InputError(f"expected (n, {shift.shape[1]}) first points; got {np.shape(first)}")
-    x, logs = np.empty((len(shift), *first.shape)), np.zeros((len(shift), len(first)))
-    _twisted_paths(
-        key,
-        np.array(first.T, np.float64, order="C"),
-        spread,
-        gain,
-        slopes,
-        roots,
-        shift,
-        offsets,
-        x,
-        logs,
-    )
-    return x, logs
-
-
-@compiled
-def _twisted_paths(
-    key: float,
-    before: Array,
-    spread: Array,
-    gain: Array,
-    slopes: Array,
-    roots: Array,
-    shift: Array,
-    offsets: Array,
-    x: Array,
-    logs: Array,
-) -> None:
-    length, n, d = x.shape
+    x, logs, before = np.empty((length, n, d)), np.zeros((length, n)), np.empty((d, n))
+    _turn(first, 0, n, np.zeros(d), before)
     now, z = np.empty((d, n)), np.empty((d, n))
     keys, standard, half = uniforms(key, length), np.empty((d, n)), (n + 1) // 2
     for t in range(length):
@@ -189,22 +143,18 @@ def _twisted_paths(
             for i in range(n):
                 x[t, i, k] = now[k, i]
         before, now = now, before
-
-
-def log_quadratic(points: Array, centre: Array, bend: Array, pull: Array) -> Array:
-    """-g'bend g / 2 + pull'g for each g = points[i] - centre; `bend` is symmetric."""
-    points = np.ascontiguousarray(points, np.float64)
-    logs = np.zeros(len(points))
-    bend, centre, pull = _checked(points.shape[1], [bend], [centre, pull])
-    _log_quadratic(points, bend, centre, pull, logs)
-    return logs
+    return x, logs
 
 
 @compiled
-def _log_quadratic(
-    points: Matrix, bend: Matrix, centre: Vector, pull: Vector, logs: OutVector
-) -> None:
+def log_quadratic(points: Matrix, centre: Vector, bend: Matrix, pull: Vector) -> Array:
+    """-g'bend g / 2 + pull'g for each g = points[i] - centre; `bend` is symmetric."""
     n, d = points.shape
+    need(
+        bend.shape == (d, d) and centre.size == pull.size == d,
+        "log_quadratic expected a matrix and vectors of the size of a point.",
+    )
+    logs = np.zeros(n)
     gaps, slopes, half = np.empty((d, _BLOCK)), np.empty((d, _BLOCK)), np.zeros((d, d))
     for k in range(d):
         for j in range(k):
@@ -222,22 +172,14 @@ def _log_quadratic(
             row, gap = slopes[k], gaps[k]
             for i in range(count):
                 some[i] += row[i] * gap[i]
-
-
-def _checked(d: int, matrices: list[Array], vectors: list[Array]) -> list[Array]:
-    arrays = [np.ascontiguousarray(array, np.float64) for array in matrices + vectors]
-    expected = [(d, d)] * len(matrices) + [(d,)] * len(vectors)
-    if (shapes := [array.shape for array in arrays]) != expected:
-        raise InputError(f"expected arrays of shapes {expected}; got {shapes}")
-    return arrays
+    return logs
 
 
 @compiled
 def shifted_copies(points: Matrix, shifts: Matrix) -> Array:
     """(k n, d): all the (n, d) points moved by the first of the (k, d) shifts, then by the next."""
     n, d = points.shape
-    if shifts.shape[1] != d:
-        raise InputError("the shifts and the points differ in dimension")
+    need(shifts.shape[1] == d, "The shifts and the points differ in dimension.")
     out, flat = np.empty((len(shifts), n * d)), points.ravel()
     tile = np.empty(16 * d)  # long enough for the loop over it to vectorise
     for k in range(len(shifts)):

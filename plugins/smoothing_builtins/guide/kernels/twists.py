@@ -13,8 +13,7 @@ import math
 
 import numpy as np
 
-from smoothing_framework import InputError
-from smoothing_framework.numerics import Array, compiled
+from smoothing_framework.numerics import Array, Matrix, Stack, compiled, need
 
 
 @compiled
@@ -69,33 +68,21 @@ def _invert_transposed(factor: Array, out: Array) -> None:
             out[j, i] = rest / factor[i, i]
 
 
+@compiled
 def twist_matrices(
-    curvatures: Array, convex: Array, slopes: Array, roots: Array
+    curvatures: Stack, convex: Stack, slopes: Stack, roots: Stack
 ) -> tuple[Array, Array, Array, Array]:
     """(spread, gain, bend, the A that were used), from A, F and R.
 
     An A that leaves the weights of the future without a maximum gives way to its `convex` form,
     which must be positive semi-definite.
     """
-    arrays = alike([curvatures, convex, slopes, roots], [])
-    spread, gain, bend, used = (np.empty_like(arrays[0]) for _ in range(4))
-    curvatures, convex, slopes, roots = arrays
-    _twist_matrices(curvatures, convex, slopes, roots, spread, gain, bend, used)
-    return spread, gain, bend, used
-
-
-@compiled
-def _twist_matrices(
-    curvatures: Array,
-    convex: Array,
-    slopes: Array,
-    roots: Array,
-    spread: Array,
-    gain: Array,
-    bend: Array,
-    used: Array,
-) -> None:
-    d = roots.shape[1]
+    length, d, _ = shape = roots.shape
+    need(
+        curvatures.shape == convex.shape == slopes.shape == shape == (length, d, d),
+        "twist_matrices expected stacks of square matrices, of one shape.",
+    )
+    spread, gain, bend, used = np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape)
     ahead, whole, factor = np.zeros((d, d)), np.empty((d, d)), np.zeros((d, d))
     one, other = np.empty((d, d)), np.empty((d, d))
     for t in range(len(roots) - 1, -1, -1):
@@ -121,34 +108,21 @@ def _twist_matrices(
                 bend[t, i, j] = whole[i, j] - one[i, j]
         _product(bend[t], slopes[t], one, False)
         _product(slopes[t], one, ahead, True)
-
-
-def twist_vectors(
-    spread: Array, gain: Array, bend: Array, slopes: Array, roots: Array, b: Array, offsets: Array
-) -> tuple[Array, Array, Array, Array]:
-    """(shift, pull, the means of x, the means of z), from `twist_matrices`, F, R, b and o."""
-    arrays = alike([spread, gain, bend, slopes, roots], [b, offsets])
-    spread, gain, bend, slopes, roots, b, offsets = arrays
-    shift, pull, means, noises = (np.zeros_like(b) for _ in range(4))
-    _twist_vectors(spread, gain, bend, slopes, roots, b, offsets, shift, pull, means, noises)
-    return shift, pull, means, noises
+    return spread, gain, bend, used
 
 
 @compiled
-def _twist_vectors(
-    spread: Array,
-    gain: Array,
-    bend: Array,
-    slopes: Array,
-    roots: Array,
-    b: Array,
-    offsets: Array,
-    shift: Array,
-    pull: Array,
-    means: Array,
-    noises: Array,
-) -> None:
-    length, d = b.shape
+def twist_vectors(
+    spread: Stack, gain: Stack, bend: Stack, slopes: Stack, roots: Stack, b: Matrix, offsets: Matrix
+) -> tuple[Array, Array, Array, Array]:
+    """(shift, pull, the means of x, the means of z), from `twist_matrices`, F, R, b and o."""
+    length, d = shape = b.shape
+    need(
+        spread.shape == gain.shape == bend.shape == slopes.shape == roots.shape == (length, d, d)
+        and offsets.shape == shape,
+        "twist_vectors expected square matrices and vectors of one size, for each time.",
+    )
+    shift, pull, means, noises = np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape)
     one, other = np.empty(d), np.empty(d)
     for t in range(length - 1, -1, -1):
         for i in range(d):
@@ -170,21 +144,18 @@ def _twist_vectors(
             _add_product(slopes[t], means[t - 1], means[t], False, 1.0)
         _add_product(gain[t], means[t], noises[t], False, 1.0)
         _add_product(roots[t], noises[t], means[t], False, 1.0)
-
-
-def twist_covariances(spread: Array, gain: Array, slopes: Array, roots: Array) -> Array:
-    """The covariance of each x, given all the weights."""
-    spread, gain, slopes, roots = alike([spread, gain, slopes, roots], [])
-    covariances = np.empty_like(roots)
-    _twist_covariances(spread, gain, slopes, roots, covariances)
-    return covariances
+    return shift, pull, means, noises
 
 
 @compiled
-def _twist_covariances(
-    spread: Array, gain: Array, slopes: Array, roots: Array, covariances: Array
-) -> None:
-    d = roots.shape[1]
+def twist_covariances(spread: Stack, gain: Stack, slopes: Stack, roots: Stack) -> Array:
+    """The covariance of each x, given all the weights."""
+    length, d, _ = roots.shape
+    need(
+        spread.shape == gain.shape == slopes.shape == roots.shape == (length, d, d),
+        "twist_covariances expected stacks of square matrices, of one shape.",
+    )
+    covariances = np.empty(roots.shape)
     carry, one, other = np.empty((d, d)), np.empty((d, d)), np.empty((d, d))
     for t in range(len(roots)):
         _product(roots[t], spread[t], other, False)
@@ -203,13 +174,4 @@ def _twist_covariances(
             for i in range(d):
                 for j in range(d):
                     covariances[t, i, j] += 0.5 * (other[i, j] + other[j, i])
-
-
-def alike(matrices: list[Array], vectors: list[Array]) -> list[Array]:
-    """The arrays as the kernels take them, once their shapes are seen to agree."""
-    arrays = [np.ascontiguousarray(array, np.float64) for array in matrices + vectors]
-    length, d = len(arrays[0]), arrays[0].shape[-1]
-    expected = [(length, d, d)] * len(matrices) + [(length, d)] * len(vectors)
-    if (shapes := [array.shape for array in arrays]) != expected:
-        raise InputError(f"expected arrays of shapes {expected}; got {shapes}")
-    return arrays
+    return covariances
