@@ -83,7 +83,7 @@ def kalman(model: LinearGaussianModel, observations: Any) -> KalmanResult:
     system = LinearSystem.of(model, series)
     terms, ahead_means, ahead_covariances, means, roots, backward = system.filter(series, True)
     shifts, inner = numerics.kalman_backward(backward)
-    shape, spreads = system.start.shape, roots @ inner
+    shape, spreads = system.initial_mean.shape, roots @ inner
     smoothed_means = means + np.einsum("tij,tj->ti", roots, shifts)
     return KalmanResult(
         log_likelihood=float(terms.sum()),

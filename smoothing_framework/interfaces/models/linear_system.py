@@ -17,12 +17,12 @@ from smoothing_framework.numerics.arrays import Array
 class LinearSystem(NamedTuple):
     """Each stack has a matrix for each time, or one for all. Moves start at t = 1."""
 
-    start: Array
-    start_cov: Array
-    moves: Array
-    move_covs: Array
-    sights: Array
-    sight_covs: Array
+    initial_mean: Array
+    initial_cov: Array
+    transition_matrices: Array
+    transition_covs: Array
+    observation_matrices: Array
+    observation_covs: Array
 
     @classmethod
     def of(cls, model: LinearGaussianModel, series: Observations) -> "LinearSystem":
@@ -48,12 +48,12 @@ class LinearSystem(NamedTuple):
     def filter(self, series: Observations, keep: bool) -> tuple[Array, ...]:
         """What `numerics.kalman_forward` gives."""
         found = numerics.kalman_forward(
-            self.start.reshape(-1),
-            _roots(np.array(self.start_cov, ndmin=3), "initial_moments", 0)[0],
-            self.moves,
-            _roots(self.move_covs, "transition_cov", 1),
-            self.sights,
-            _roots(self.sight_covs, "linear_observation", 0),
+            self.initial_mean.reshape(-1),
+            _roots(np.array(self.initial_cov, ndmin=3), "initial_moments", 0)[0],
+            self.transition_matrices,
+            _roots(self.transition_covs, "transition_cov", 1),
+            self.observation_matrices,
+            _roots(self.observation_covs, "linear_observation", 0),
             series.values.reshape(len(series), -1),
             keep,
         )
