@@ -76,7 +76,7 @@ def kalman(model: LinearGaussianModel, observations: Any) -> KalmanResult:
     model = cast(LinearGaussianModel, registry.resolve(StateSpaceModel, model))
     if not Structure.of(model).linear_gaussian:
         raise IncompatibleError(
-            f"kalman needs an sf.LinearGaussianModel that keeps its derived densities, and "
+            f"kalman needs an sf.LinearGaussianModel that keeps its derived laws, and "
             f"{type(model).__name__} is not one. For a scalar state, use sf.exact.quadrature."
         )
     series = Observations.read(observations, model)

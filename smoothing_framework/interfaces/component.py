@@ -14,7 +14,7 @@ from smoothing_framework.support.marks import Mark
 from smoothing_framework.support.spelling import check_option_names
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-_OPTIONAL, _FIELD = Mark(), type(attrs.field())
+OPTIONAL, _FIELD = Mark(), type(attrs.field())
 
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ else:
 
 def optional(method: Method) -> Method:
     """Mark a base-class method that exists only where a subclass defines it."""
-    _OPTIONAL.add(method)
+    OPTIONAL.add(method)
     return method
 
 
@@ -104,12 +104,12 @@ class Component(ABC):
     @classmethod
     def defines(cls, method: str) -> bool:
         """`provides`, for the class."""
-        return hasattr(cls, method) and getattr(cls, method) not in _OPTIONAL
+        return hasattr(cls, method) and getattr(cls, method) not in OPTIONAL
 
     def provides(self, method: str) -> bool:
         """Whether it defines this optional method."""
         found = getattr(self, method, None)
-        return found is not None and found not in _OPTIONAL
+        return found is not None and found not in OPTIONAL
 
     def inherits(self, base: type, *methods: str) -> bool:
         """Whether it has these methods from `base` unchanged, so that a shortcut may skip them."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.parameters.names import replaced
@@ -96,7 +97,7 @@ class _Trial:
         n = min(set(range(2 * _MODELS + 1, 99)) - taken)
         self._which = np.arange(n) % _MODELS
         times = range(1, max(map(len, series)))
-        timeless = not self._base.reads_time("sample_transition")
+        timeless = not Structure.of(self._base).reads_time("sample_transition")
         x = [checked.sample_initial(self._base, rng, n)]
         for t in times[:_FEW_TIMES] if timeless else times:
             x.append(checked.sample_transition(self._base, rng, t, x[-1]))

@@ -9,9 +9,10 @@ import numpy as np
 from smoothing_framework import numerics
 from smoothing_framework.errors import IncompatibleError
 from smoothing_framework.estimation.gradients import score_terms
-from smoothing_framework.interfaces.models import checked
+from smoothing_framework.interfaces.models import checked, trial
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.support.seeds import Seed
@@ -37,7 +38,7 @@ def check_model(model: StateSpaceModel, observations: Any = None, *, seed: Seed 
     the gradients. A model that covers fewer than four times needs `observations`.
     """
     rng = np.random.default_rng(seed)
-    with checking(model, StateSpaceModel):
+    with checking(model, StateSpaceModel), trial.suspended():
         rows = None if observations is None else list(Observations.read(observations, model))
         last = 3 if rows is None else len(rows) - 1
         x_prev = x = _check_initial(model, rng)
@@ -170,7 +171,7 @@ def _check_time(model: StateSpaceModel, t: int, x_prev: Array, x: Array) -> None
     for name, given in arguments.items():
         if (
             model.provides(name)
-            and not model.reads_time(name)
+            and not Structure.of(model).reads_time(name)
             and _has_density(model, name, t, *given)
         ):
             first, now = (call(name, getattr(model, name), s, *map(np.copy, given)) for s in (1, t))

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from smoothing_framework.engine import runner
 from smoothing_framework.errors import IncompatibleError
 from smoothing_framework.interfaces.models.linear import LinearGaussianModel
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.coordinates import Parameters
 
@@ -98,8 +99,8 @@ class Case(NamedTuple):
 
     def solve(self) -> Any:
         """The exact posterior."""
-        if isinstance(self.model, LinearGaussianModel):
-            return exact.kalman(self.model, self.observations)
+        if Structure.of(self.model).linear_gaussian:
+            return exact.kalman(cast(LinearGaussianModel, self.model), self.observations)
         return (
             exact.forward_backward(*self)
             if hasattr(self.model, "n_states")

@@ -22,6 +22,7 @@ class CountTangent(sf.Proposal):
     def check(self, model: sf.StateSpaceModel) -> None:
         if not isinstance(model, IrregularCounts):
             raise sf.IncompatibleError(f"{self.name} serves {IrregularCounts.name} only.")
+        model.require("log_initial", "log_transition", needed_by=self.name)
 
     def sample_initial(
         self, rng: np.random.Generator, model: sf.StateSpaceModel, n: int, y: sf.Observation

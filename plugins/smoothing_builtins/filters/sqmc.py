@@ -31,11 +31,7 @@ class SQMC(sf.ForwardFilter):
 
     def check(self, model: sf.StateSpaceModel) -> None:
         advice = "The bootstrap and auxiliary filters do without."
-        if not _has_map(model, "transition"):
-            raise sf.IncompatibleError(
-                f"{self.label} needs a transition_from_uniforms that matches sample_transition, "
-                f"which {model.label} does not define. {advice}"
-            )
+        model.require("transition_from_uniforms", needed_by=self.label, advice=advice)
         self.proposal.check(model)
         if self._guided:
             self.proposal.require("transition_from_uniforms", needed_by=self.label, advice=advice)
@@ -55,7 +51,7 @@ class SQMC(sf.ForwardFilter):
             else:
                 drawn = self.proposal.sample_initial(rng, model, n, checked.own(y))
             return weigh(model, 0, *proposed("initial draw", 0, drawn, x.shape), y)
-        if _has_map(model, "initial"):
+        if sf.Structure.of(model).initial.from_uniforms:
             x = checked.states("initial_from_uniforms", 0, model.initial_from_uniforms(u), x.shape)
         return weigh(model, 0, x, None, y)
 
@@ -80,13 +76,6 @@ class SQMC(sf.ForwardFilter):
         mapped = model.transition_from_uniforms(t, x_prev, u)
         x = checked.states("transition_from_uniforms", t, mapped, x_prev.shape)
         return weigh(model, t, x, None, y, None, ancestors, lookahead)
-
-
-def _has_map(model: sf.StateSpaceModel, law: str) -> bool:
-    """The Gaussian map does not count if the model has replaced the sampler that it mirrors."""
-    if model.inherits(sf.GaussianTransitionModel, f"{law}_from_uniforms"):
-        return model.inherits(sf.GaussianTransitionModel, f"sample_{law}")
-    return model.provides(f"{law}_from_uniforms")
 
 
 def _uniforms(rng: np.random.Generator, model: sf.StateSpaceModel, like: Array) -> Array:

@@ -9,7 +9,6 @@ import smoothing_framework as sf
 from smoothing_framework import Array, checked, numerics
 
 Model = TypeVar("Model", bound=sf.GaussianTransitionModel)
-_GAUSSIAN_METHODS = "log_initial", "log_transition", "sample_initial", "sample_transition"
 
 
 class NoiseProposal(sf.Proposal, Generic[Model]):
@@ -24,13 +23,15 @@ class NoiseProposal(sf.Proposal, Generic[Model]):
         """(n, d) noises z, as a map from (n, d) uniforms, and log(N(z; 0, I) / q(z)) at each."""
 
     def check(self, model: sf.StateSpaceModel) -> None:
+        # The weights hold the true observation density, so the matrices need only be near it.
         if not isinstance(model, self.model_class):
             raise sf.IncompatibleError(
                 f"The {self.label} proposal needs an sf.{self.model_class.__name__}, and "
                 f"{model.label} is not one. The prior proposal serves any model, and laplace any "
                 "Gaussian transition."
             )
-        if not model.inherits(sf.GaussianTransitionModel, *_GAUSSIAN_METHODS):
+        structure = sf.Structure.of(model)
+        if not (structure.initial.gaussian and structure.transition.gaussian):
             raise sf.IncompatibleError(
                 f"The {self.label} proposal relies on the Gaussian laws, which {model.label} "
                 "replaces. Use the prior proposal."

@@ -125,7 +125,7 @@ def _move_parameters(
 
 def _log_joint(model: sf.StateSpaceModel, path: Array, rows: _Rows) -> float:
     total = checked.log_initial(model, path[:1])[0]
-    if len(path) > 1 and not model.reads_time("log_transition"):
+    if len(path) > 1 and not sf.Structure.of(model).reads_time("log_transition"):
         total += checked.log_transition(model, 1, path[:-1], path[1:]).sum()
     else:
         total += sum(

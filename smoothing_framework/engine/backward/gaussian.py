@@ -13,6 +13,7 @@ from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.gaussian import GaussianTransitionModel
 from smoothing_framework.interfaces.models.model import StateSpaceModel
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 
 # The measured cost of a Gauss sum for each point, in entries of the dense kernel: by dimension, to
@@ -42,7 +43,7 @@ class GaussianKernel(BackwardKernel):
     @staticmethod
     def serves(model: StateSpaceModel) -> TypeGuard[GaussianTransitionModel]:
         """Whether the model's transition density is the one that its moments imply."""
-        return model.inherits(GaussianTransitionModel, "log_transition")
+        return Structure.of(model).derives("log_transition")
 
     @staticmethod
     def cost(d: int, n: int, m: int, passes: int = 2) -> int:
@@ -145,7 +146,7 @@ class GaussianKernel(BackwardKernel):
         )
 
     def _try_rejection(self, rng: np.random.Generator, x: Array, max_trials: int) -> Array:
-        if not self.model.inherits(GaussianTransitionModel, "log_transition_bound"):
+        if not Structure.of(self.model).derives("log_transition_bound"):
             return super()._try_rejection(rng, x, max_trials)  # which holds the bound to its word
         weights, targets = self.previous.weights, self._noise.whiten(x)
         return numerics.rejection_draws(rng.random(), self._sources, weights, targets, max_trials)

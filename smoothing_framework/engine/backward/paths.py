@@ -7,6 +7,7 @@ from smoothing_framework.engine.backward.kernel import unreachable
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.gaussian import GaussianTransitionModel
 from smoothing_framework.interfaces.smoothers.history import History
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 
 _BLOCK_SIZE = 2**15  # numbers in a block of means, which then stays in cache
@@ -24,7 +25,8 @@ def metropolis_paths(
     It is (T + 1, paths), and its last row is given. The history must have its ancestors.
     """
     size = history.particles[0].size
-    height, varies = max(_BLOCK_SIZE // size, 1), model.reads_time("transition_cov")
+    height = max(_BLOCK_SIZE // size, 1)
+    varies = Structure.of(model).reads_time("transition_factors")
     for stop in range(len(history) - 1, 0, -height):
         start = max(stop - height, 0)
         times = range(start + 1, stop + 1)

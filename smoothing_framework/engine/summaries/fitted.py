@@ -7,7 +7,12 @@ from typing import Any, cast
 import numpy as np
 
 from smoothing_framework.engine.summaries import draws
-from smoothing_framework.errors import ComponentError, InputError, UnavailableError
+from smoothing_framework.errors import (
+    ComponentError,
+    IncompatibleError,
+    InputError,
+    UnavailableError,
+)
 from smoothing_framework.interfaces.filters.circular import CircularMarginals, described
 from smoothing_framework.interfaces.filters.marginals import Marginals, WeightedMarginals
 from smoothing_framework.interfaces.models import checked
@@ -15,6 +20,7 @@ from smoothing_framework.interfaces.models.linear import LinearObservationModel
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.traits import Traits, angles_of
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 
 
@@ -51,19 +57,17 @@ def _values(laws: Marginals, f: Callable[[int, Array], Any]) -> Iterator[tuple[A
 
 def require_sampler(model: StateSpaceModel, summary: str) -> None:
     """Raise unless the model can draw observations."""
-    if not model.provides("sample_observation"):
-        raise UnavailableError(
-            f"{summary} needs sample_observation, which {model.label} does not define."
-        )
+    try:
+        model.require("sample_observation", needed_by=summary)
+    except IncompatibleError as error:
+        raise UnavailableError(str(error)) from None
 
 
 def linear_view(model: StateSpaceModel, t: int) -> tuple[Array, Array] | None:
     """H and the noise's variances, if Y_t is H X_t plus Gaussian noise."""
-    if not isinstance(model, LinearObservationModel) or not model.inherits(
-        LinearObservationModel, "log_observation", "sample_observation"
-    ):
+    if not Structure.of(model).observation.linear:
         return None
-    matrix, noise = model.linear_observation(t)
+    matrix, noise = cast(LinearObservationModel, model).linear_observation(t)
     return np.atleast_2d(matrix), np.atleast_2d(noise).diagonal()
 
 

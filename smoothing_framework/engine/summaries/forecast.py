@@ -15,6 +15,7 @@ from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
+from smoothing_framework.interfaces.models.overrides import why_outdated
 from smoothing_framework.interfaces.models.traits import Traits, angles_of
 from smoothing_framework.numerics.arrays import Array
 
@@ -60,7 +61,7 @@ class Forecast:
         self._series, self._traits = series, Traits.of(model, states[0])
         self.states = described(marginals_of(states, weights), self._traits)
         """The forecast of the states."""
-        self._observations = None
+        self._observations, self._outdated = None, why_outdated(model, "sample_observation")
         if observations:
             angles = angles_of(model, "observation_angles", observations[0][0].size)
             self._data_traits = Traits(angles=angles)
@@ -71,7 +72,8 @@ class Forecast:
         """The forecast of the observations, noise included."""
         if self._observations is None:
             raise UnavailableError(
-                "To forecast observations, define the model's sample_observation."
+                "To forecast observations, define the model's sample_observation. "
+                f"{self._outdated}".strip()
             )
         return self._observations
 

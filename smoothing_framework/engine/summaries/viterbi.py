@@ -8,6 +8,7 @@ from smoothing_framework.errors import ImpossibleObservationError, LimitError, U
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import memory
 
@@ -21,7 +22,8 @@ def most_likely_path(
 ) -> Array:
     """Over 0..n_states-1; or else over the states of the filtering laws, and those that follow."""
     model, like = forward.problem.model, forward.first.particles
-    if like.dtype.kind == "f":
+    structure = Structure.of(model)
+    if not structure.finite:
         raise UnavailableError(
             ".most_likely_path() is for a state that is a whole number, and this one is "
             "continuous. Use .smoothed.mean, or .paths."
@@ -35,7 +37,7 @@ def most_likely_path(
     k = len(states)
     memory.require(4 * k * len(forward) + 40 * k * k, f"The most likely path over {k} states")
     sources, targets = states.repeat(k, axis=0), states[np.tile(np.arange(k), k)]
-    best, varies = checked.log_initial(model, states), model.reads_time("log_transition")
+    best, varies = checked.log_initial(model, states), structure.reads_time("log_transition")
     parents, leaks = np.zeros((len(forward), k), np.int32), np.zeros((len(forward), k), bool)
     for t, y in enumerate(forward.observations):
         if t == 1 or (t and varies):

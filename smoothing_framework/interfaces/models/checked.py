@@ -2,7 +2,8 @@
 
 Filters and smoothers call models through these functions. The model gets copies and its result is
 copied, so it may write into its arguments or reuse a buffer. A result of the wrong shape, or with
-an illegal value, is an error that names the method, the time and what came back.
+an illegal value, is an error that names the method, the time and what came back. So is a call to a
+method that an override has outdated.
 """
 
 from collections.abc import Callable
@@ -13,6 +14,7 @@ import numpy as np
 from smoothing_framework import numerics
 from smoothing_framework.errors import ComponentError
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
+from smoothing_framework.interfaces.models.overrides import why_outdated
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.marks import Mark
 
@@ -112,16 +114,23 @@ def own(y: Observation) -> Observation:
     return y.copy() if type(y) is np.ndarray else y
 
 
+def _current(model: StateSpaceModel, method: str) -> Callable[..., Array]:
+    if why_outdated(model, method):
+        model.require(method, needed_by="This call")
+    found: Callable[..., Array] = getattr(model, method)
+    return found
+
+
 def sample_initial(model: StateSpaceModel, rng: np.random.Generator, n: int) -> Array:
     """n draws of X_0."""
-    return states("sample_initial", 0, model.sample_initial(rng, n), n)
+    return states("sample_initial", 0, _current(model, "sample_initial")(rng, n), n)
 
 
 def sample_transition(
     model: StateSpaceModel, rng: np.random.Generator, t: int, x_prev: Array
 ) -> Array:
     """One draw of X_t for each row of `x_prev`."""
-    method = model.sample_transition
+    method = _current(model, "sample_transition")
     if method in _TRUSTED:
         return method(rng, t, x_prev)
     return states("sample_transition", t, method(rng, t, x_prev.copy()), x_prev.shape)
@@ -137,12 +146,12 @@ def transition_mean(model: _HasMean, t: int, x_prev: Array) -> Array:
 
 def log_initial(model: StateSpaceModel, x: Array) -> Array:
     """The log-density of X_0 at each row of `x`."""
-    return log_densities("log_initial", 0, model.log_initial(x.copy()), len(x))
+    return log_densities("log_initial", 0, _current(model, "log_initial")(x.copy()), len(x))
 
 
 def log_transition(model: StateSpaceModel, t: int, x_prev: Array, x: Array) -> Array:
     """The log-density of a move from each row of `x_prev` to the same row of `x`."""
-    values = model.log_transition(t, x_prev.copy(), x.copy())
+    values = _current(model, "log_transition")(t, x_prev.copy(), x.copy())
     return log_densities("log_transition", t, values, len(x))
 
 
@@ -158,7 +167,7 @@ def log_transition_bound(model: StateSpaceModel, t: int) -> float:
 
 def log_observation(model: StateSpaceModel, t: int, x: Array, y: Observation) -> Array:
     """The log-density of `y` under each row of `x`."""
-    method = model.log_observation
+    method = _current(model, "log_observation")
     if method in _TRUSTED:
         return method(t, x, y)
     return log_densities("log_observation", t, method(t, x.copy(), own(y)), len(x), y)
@@ -166,7 +175,9 @@ def log_observation(model: StateSpaceModel, t: int, x: Array, y: Observation) ->
 
 def sample_observation(model: StateSpaceModel, rng: np.random.Generator, t: int, x: Array) -> Array:
     """One draw of Y_t for each row of `x`."""
-    return states("sample_observation", t, model.sample_observation(rng, t, x.copy()), len(x))
+    return states(
+        "sample_observation", t, _current(model, "sample_observation")(rng, t, x.copy()), len(x)
+    )
 
 
 def resample(resampler: _Resampler, rng: np.random.Generator, t: int, weights: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from smoothing_framework import numerics
 from smoothing_framework.errors import ComponentError, IncompatibleError, InputError
 from smoothing_framework.interfaces.covariance import Covariance
-from smoothing_framework.interfaces.models import checked
+from smoothing_framework.interfaces.models import checked, overrides
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
 
@@ -91,11 +91,12 @@ class GaussianTransitionModel(StateSpaceModel):
         return self.transition_factors(t).log_peak
 
     def check_transition_density(self, times: range, needed_by: str) -> None:
+        super().check_transition_density(times, needed_by)
         if not self.inherits(GaussianTransitionModel, "log_transition"):
             return
-        last = None
-        for t in times if self.reads_time("transition_cov") else times[:1]:
-            value = self.transition_cov(t)
+        last, plain = None, self.provides("transition_cov")
+        for t in times if overrides.reads_time(self, "transition_factors") else times[:1]:
+            value = self.transition_cov(t) if plain else None
             if type(value) is float and value == last:
                 continue
             last = value if type(value) is float else None

@@ -94,7 +94,7 @@ class LinearTransitionModel(GaussianTransitionModel):
         )
 
     def _move(self, key: float, t: int, x_prev: Array) -> tuple[Array, int]:
-        if self.inherits(LinearTransitionModel, "transition_mean"):
+        if self.inherits(LinearTransitionModel, "transition_mean", "transition_factors"):
             slope = self.linear_transition(t)
             if isinstance(slope, float) and x_prev.ndim == 1:
                 if isinstance(variance := self.transition_cov(t), float) and 0 <= variance < inf:

@@ -11,11 +11,12 @@ from smoothing_framework.errors import ComponentError, IncompatibleError
 from smoothing_framework.interfaces.covariance import Covariance, widened
 from smoothing_framework.interfaces.models.linear import LinearGaussianModel
 from smoothing_framework.interfaces.models.observations import Observations
+from smoothing_framework.interfaces.models.overrides import reads_time
 from smoothing_framework.numerics.arrays import Array
 
 
 class LinearSystem(NamedTuple):
-    """Each stack has a matrix for each time, or one for all. Moves start at t = 1."""
+    """Each stack has a matrix for each time, or one for all. Transitions start at t = 1."""
 
     initial_mean: Array
     initial_cov: Array
@@ -29,11 +30,11 @@ class LinearSystem(NamedTuple):
         """Ask the model for its matrices, but not for those of a missing observation."""
         start, noise = model.initial_gaussian()
         length, p, d = len(series), series.values[0].size, start.size
-        stacks = []
-        for method in "linear_transition", "transition_cov":
-            steps = range(1, length if model.reads_time(method) else min(length, 2))
+        stacks, plain = [], model.provides("transition_cov")
+        for method in "linear_transition", "transition_cov" if plain else "transition_factors":
+            steps = range(1, length if reads_time(model, method) else min(length, 2))
             stacks.append(_stack(method, _each(getattr(model, method), steps), steps, (d, d)))
-        times = series.times_seen[: None if model.reads_time("linear_observation") else 1]
+        times = series.times_seen[: None if reads_time(model, "linear_observation") else 1]
         pairs = [
             (a if type(a) is float else _own(a), b if type(b) is float else _own(b))
             for a, b in map(model.linear_observation, times)
@@ -73,7 +74,7 @@ def _own(value: Any) -> Any:
     """A copy of anything that the model could write into later."""
     if type(value) is np.ndarray and value.base is None and not value.flags.writeable:
         return value
-    return np.array(value)
+    return np.array(value.matrix if type(value) is Covariance else value)
 
 
 def _stack(method: str, values: list[Any], times: Any, shape: tuple[int, int]) -> Array:

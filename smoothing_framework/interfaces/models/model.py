@@ -6,9 +6,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from smoothing_framework.errors import IncompatibleError
 from smoothing_framework.interfaces.component import Component, optional, overridable
+from smoothing_framework.interfaces.models import overrides
 from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.support.arguments import may_read
 
 Observation: TypeAlias = Any
 """One row of the data: a NumPy scalar, or a (p,) array with NaN for the missing entries."""
@@ -19,7 +20,8 @@ class StateSpaceModel(Component):
 
     Every method works on all particles at once: `x` is (n,) for a scalar state and (n, d) for a
     vector. Densities are logs, with their constants. Three methods are enough to filter; an
-    algorithm that needs an optional one says so before it starts.
+    algorithm that needs an optional one says so before it starts. Methods must be pure: they are
+    called in any order, so one must not store a value for another.
     """
 
     @abstractmethod
@@ -136,7 +138,21 @@ class StateSpaceModel(Component):
 
         By default it is true unless the method's code never mentions `t`.
         """
-        return may_read(getattr(self, method), 2 if method.startswith("sample_") else 1)
+        return overrides.mentions_time(self, method)
+
+    def provides(self, method: str) -> bool:
+        """Whether it has this method, and no override has since changed the method's law."""
+        return super().provides(method) and not overrides.why_outdated(self, method)
+
+    def require(self, *methods: str, needed_by: str, advice: str = "") -> None:
+        """Raise unless it provides these methods."""
+        for method in filter(super().provides, methods):
+            if reason := overrides.why_outdated(self, method):
+                raise IncompatibleError(
+                    f"{needed_by} needs {method}, and that of {self.label} counts as absent: "
+                    f"{reason} {advice}".strip()
+                )
+        super().require(*methods, needed_by=needed_by, advice=advice)
 
     def check_observations(self, observations: Array, first_t: int) -> None:
         """Raise `InputError` for data that the model cannot take. Row 0 belongs to `first_t`."""

@@ -33,6 +33,7 @@ class Observations:
         """Check a list, array, masked array, Series or DataFrame against the model."""
         if isinstance(data, cls):
             return data
+        model.require("log_observation", needed_by="Any use of data")
         values, integers = _as_floats(data)
         if values.ndim not in (1, 2):
             raise InputError(

@@ -1,0 +1,274 @@
+"""Whether two versions of a sampler, a density or a map from uniforms give the same law."""
+
+import contextlib
+import contextvars
+import copy
+import functools
+import inspect
+import itertools
+import operator
+import weakref
+from collections.abc import Hashable, Iterator, Set
+from types import CellType, FunctionType, MethodType
+from typing import Any, Literal, TypeAlias
+
+import attrs
+import numpy as np
+
+from smoothing_framework.interfaces.fields import DOMAIN_KEY
+from smoothing_framework.numerics.arrays import Array
+
+_Outcome: TypeAlias = Literal["identical", "alike", "different"] | None  # None: it could not run
+_SUSPENDED = contextvars.ContextVar("suspended", default=False)
+_VERDICTS: dict[int, dict[Hashable, Any]] = {}  # of each living model, with the values it had then
+_STEPS = 8  # of the paths that give the states to try
+_DRAWS, _FEW_DRAWS = 4096, 32  # from each state: at one time, and at each of the others
+_TIMES, _LAST_TIME = 400, 100_000  # every time up to the first is tried, and some up to the second
+_LEVELS = 0.0, 0.002, 0.02, 0.15, 0.5, 0.85, 0.98, 0.998, 1.0  # quantiles that cut a law in parts
+_Z = 6.0  # equal laws exceed it with a chance under 2 exp(-18) in each part (Hoeffding's bound)
+_TOLERANCE, _SINGLE_TOLERANCE = 1e-6, 1e-4  # the rounding of a log-density, and of one in float32
+_SHIFTS = 0.37, 0.037, -0.037, 0.0  # a parameter takes the first that its bounds allow
+
+
+class _AnyTime:
+    """A t that can be passed on, and raises if it is used."""
+
+    __eq__ = __ne__ = __bool__ = None  # type: ignore[assignment]
+
+
+@attrs.frozen
+class _Trial:
+    """Trials with equal keys share a verdict. Each holds its objects, so no id is used again."""
+
+    key: tuple[Hashable, ...]
+    method: str
+    model: Any = attrs.field(eq=False)
+    versions: tuple[Any, Any] = attrs.field(eq=False)
+
+
+@contextlib.contextmanager
+def suspended() -> Iterator[None]:
+    """Let every override pass untried: within a trial, and where the kit judges them itself."""
+    token = _SUSPENDED.set(True)
+    try:
+        yield
+    finally:
+        _SUSPENDED.reset(token)
+
+
+def same_law(
+    model: Any, method: str, new: type | None, old: type | None, stored: Set[str]
+) -> bool | None:
+    """Try these classes' versions; `new` is None for the instance's. None if they cannot run.
+
+    The attributes that the model's own methods store, such as counters, are no part of the model.
+    """
+    ours, theirs = vars(model if new is None else new)[method], vars(old)[method]
+    if _SUSPENDED.get() or ours is theirs:
+        return True
+    if (verdicts := _VERDICTS.get(id(model))) is None:
+        verdicts = _VERDICTS.setdefault(id(model), {})
+        weakref.finalize(model, _VERDICTS.pop, id(model), None)
+    state = [value for name, value in _contents(model).items() if name not in stored]
+    key = id(ours), id(theirs)
+    verdict: bool | None
+    tried, verdict = verdicts.get(key, (None, None))
+    if tried is None or len(tried) != len(state) or any(map(operator.is_not, tried, state)):
+        versions = staticmethod(ours) if new is None else ours, theirs
+        family = [_constants(model, stored)] if _fields(model) else map(_constants, state)
+        with _undisturbed():
+            # The models of a fit each have a short trial, and share a long one if it went alike.
+            short = next(_comparisons(twin := _copy(model), method, versions, False), None)
+            trial = _Trial((type(model), *family, *key, short), method, twin, versions)
+            verdict = short != "different" and _long_trial(trial)
+        verdicts[key] = state, verdict
+    return verdict
+
+
+@contextlib.contextmanager
+def _undisturbed() -> Iterator[None]:
+    """A model that draws from NumPy's global generator finds it as it was."""
+    state = np.random.get_state()  # noqa: NPY002
+    try:
+        with np.errstate(all="ignore"), suspended():
+            yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+
+
+@functools.lru_cache(maxsize=32)
+def _long_trial(trial: _Trial) -> bool | None:
+    """At the model's parameters and at others. A method on the instance is bound to the first."""
+    verdict, models = None, [trial.model]
+    if _fields(trial.model) and type(trial.versions[0]) is not staticmethod:
+        models.append(_shifted(trial.model))
+    for model in models:
+        for outcome in filter(None, _comparisons(model, trial.method, trial.versions, True)):
+            if outcome == "different":
+                return False
+            verdict = True
+    return verdict
+
+
+def _fields(value: Any) -> Any:
+    return getattr(type(value), "__attrs_attrs__", ())
+
+
+def _contents(value: Any) -> dict[str, Any]:
+    declared = {field.name: getattr(value, field.name, None) for field in _fields(value)}
+    return getattr(value, "__dict__", {}) | declared
+
+
+def _is_parameter(field: Any) -> bool:
+    return DOMAIN_KEY in field.metadata and field.metadata[DOMAIN_KEY].fitted
+
+
+def _constants(value: Any, stored: Set[str] = frozenset()) -> Hashable:
+    """A key for all that is in a value but its parameters, and what it derives from them."""
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tobytes()
+    if not (fields := _fields(value)):
+        return (value,) if isinstance(value, int | float | str) else id(value)
+    held = [(getattr(value, f.name, None), f) for f in fields if f.init and f.name not in stored]
+    return type(value), *(
+        np.size(v) if v is not None and _is_parameter(f) else _constants(v) for v, f in held
+    )
+
+
+def _shifted(value: Any) -> Any:
+    """With other parameters: an effect that starts at 0 changes nothing until it is fitted."""
+    for field in _fields(value):
+        for shift in _SHIFTS:
+            with contextlib.suppress(Exception):
+                now = getattr(value, field.name)
+                new = 0.9 * now + shift if _is_parameter(field) else _shifted(now)
+                value = value if new is now else attrs.evolve(value, **{field.alias: new})
+                break
+    return value
+
+
+def _own(value: Any) -> Any:
+    if isinstance(value, np.random.Generator | np.random.RandomState):
+        return copy.deepcopy(value)
+    return copy.copy(value) if isinstance(value, list | set | dict) else value
+
+
+def _copy(model: Any) -> Any:
+    """So that a model that counts its calls, in itself or in a container, does not count these."""
+    twin = object.__new__(type(model))
+    for name, value in _contents(model).items():
+        object.__setattr__(twin, name, _own(value))
+    return twin
+
+
+def _bound(method: Any, model: Any) -> Any:
+    """The same for a method that counts in the variables around it."""
+    if type(method) is FunctionType:
+        cells = tuple(CellType(_own(cell.cell_contents)) for cell in method.__closure__ or ())
+        names = {name: _own(value) for name, value in method.__globals__.items()}
+        twin = FunctionType(method.__code__, names, None, method.__defaults__, cells)
+        twin.__kwdefaults__, method = method.__kwdefaults__, twin
+    return method.__get__(model, type(model)) if hasattr(method, "__get__") else method
+
+
+def _comparisons(
+    model: Any, method: str, versions: tuple[Any, Any], long: bool
+) -> Iterator[_Outcome]:
+    """At states on the model's own paths; and at many times, unless neither version uses t."""
+    rng, first, path = np.random.default_rng(0), int("transition" in method), []
+    with contextlib.suppress(Exception):
+        new, old = (_bound(version, model) for version in versions)
+        path.append(np.array(model.sample_initial(rng, 2)))
+        for t in range(1, _STEPS if long and "initial" not in method else 1):
+            path.append(np.array(model.sample_transition(rng, t, path[-1].copy())))
+    if not path:
+        return
+    x = np.concatenate([one for one in path if one.shape == path[0].shape])
+
+    def compare(t: Any, x: Array, n: int) -> _Outcome:
+        try:
+            test = _same_density if method.startswith("log_") else _same_draws
+            return test(model, method, new, old, t, x, n)
+        except Exception:  # such as a time past the end of a covariate
+            return None
+
+    if not long:
+        yield compare(first, x, _DRAWS)
+        return
+    yield (timeless := compare(_AnyTime(), x, _DRAWS))
+    if "initial" in method:
+        return
+    if timeless is None:
+        yield compare(first, x, _DRAWS)
+        yield from (compare(t, x, _FEW_DRAWS) for t in _times(model, new) if t > first)
+    if hasattr(model, "transition_factors"):  # Gaussian noise can lead anywhere
+        yield compare(first, (x.T * np.resize([-1.0, 10.0, 0.01], len(x))).T, _DRAWS)
+
+
+def _times(model: Any, method: Any) -> list[int]:
+    """With those that the method names, and those of any covariate that it reads."""
+    times = {*range(_TIMES), *np.geomspace(_TIMES, _LAST_TIME, 100).astype(int).tolist()}
+    values = {id(value): value for value in [method, *_contents(model).values()]}
+    for value in (waiting := list(values.values())):
+        with contextlib.suppress(Exception):  # it holds no numbers
+            if isinstance(value, FunctionType | MethodType):
+                code, seen = value.__code__, inspect.getclosurevars(value)
+                named = [*code.co_consts, *seen.nonlocals.values(), *seen.globals.values()]
+                named += [getattr(type(model), name, None) for name in code.co_names]
+                waiting += [values.setdefault(id(v), v) for v in named if id(v) not in values]
+            else:
+                numbers = np.array([*value] if isinstance(value, Set | dict) else value, int)
+                times.update(range(numbers.size), numbers.ravel()[:_TIMES].tolist())
+    return sorted(t for t in times if t <= _LAST_TIME)
+
+
+def _draws(model: Any, name: str, method: Any, t: Any, x: Array, seed: int = 0) -> Array:
+    rng, given = np.random.default_rng(seed), () if "initial" in name else (t, x.copy())
+    if not name.endswith("uniforms"):
+        return np.array(method(rng, *given or [len(x)]))
+    shape = x.shape[1:] if model.uniform_shape is None else model.uniform_shape
+    return np.array(method(*given, rng.random((len(x), *shape))))
+
+
+def _same_draws(model: Any, name: str, new: Any, old: Any, t: Any, x: Array, n: int) -> _Outcome:
+    """A paired test on common random numbers, which sees the least shift if both use them alike."""
+    a, b = (_draws(model, name, one, t, x.repeat(n, axis=0)) for one in (new, old))
+    if a.shape != b.shape or not np.isfinite(a - 1.0 * b).all():
+        return None
+    if (close := np.isclose(a, b, rtol=1e-9, atol=0)).all():
+        return "identical"
+    pair = np.array([np.where(close, b, a), b], float).reshape(2, len(x), n, -1)
+    pair = (pair - pair[1, :, :1]) / np.fmax(pair.std(axis=(0, 2), keepdims=True), 1e-300)
+    if (d := pair.shape[-1]) > 1:  # mixtures of the coordinates show their correlations
+        pair = np.concatenate([pair, pair @ np.random.default_rng(0).normal(size=(d, d))], axis=-1)
+    for low, high in itertools.pairwise(np.quantile(pair, _LEVELS, axis=(0, 2), keepdims=True)):
+        gaps = np.subtract(*pair.clip(low, high))
+        for axes in 1, (0, 1):  # from each state, and from all
+            if (gaps.sum(axes) ** 2 > _Z**2 * (gaps**2).sum(axes)).any():
+                return "different"
+    return "alike"
+
+
+def _same_density(model: Any, name: str, new: Any, old: Any, t: Any, x: Array, n: int) -> _Outcome:
+    """At draws from the law; and if there may be many, at points far out in its tails."""
+    sampler, many = name.replace("log_", "sample_"), n == _DRAWS
+    x = x.repeat(_FEW_DRAWS // 4, axis=0) if many else x[:: len(x) // 2]
+    points = _draws(model, sampler, getattr(model, sampler), t, x)
+    if many and (points % 1 != 0).any():
+        points[::2] += 3 * (points - _draws(model, sampler, getattr(model, sampler), t, x, 1))[::2]
+
+    def logs(method: Any) -> Array:
+        states, values = x.copy(), points.copy()
+        if name != "log_observation":
+            return np.array(method(values) if "initial" in name else method(t, states, values))
+        return np.concatenate([method(t, states[k : k + 1], y) for k, y in enumerate(values)])
+
+    a, b = logs(new), logs(old)
+    gaps = (a - b)[np.isfinite(b) & (a < np.inf)]
+    tolerance = _SINGLE_TOLERANCE if np.float32 in (a.dtype, b.dtype) else _TOLERANCE
+    if a.shape != b.shape or not np.isfinite(gaps).any():
+        return None
+    if np.abs(gaps).max() < tolerance:
+        return "identical"
+    # Higher by a constant, it is not the density of another law: it has only lost its constant.
+    return "alike" if gaps.min() > 0 and np.ptp(gaps) < tolerance else "different"
