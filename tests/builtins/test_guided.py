@@ -238,6 +238,12 @@ def right_or_warned(result, said, means, sds):
     assert said or rms((result.smoothed.mean - means) / sds) < 0.25
 
 
+def right_and_quiet(model, y, means, sds, **options):
+    result, said = with_warnings(sf.smooth, model, y, seed=0, **options)
+    assert (result.reliable, said) == (True, "")
+    assert rms((result.smoothed.mean - means) / sds) < 0.25
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 3])
 @pytest.mark.parametrize("phi", [0.7, 0.99])
@@ -247,6 +253,18 @@ def test_mirrored_modes_are_right_or_warned_of(seen, phi, d):
     for options in {}, {"filter": "guided"}:
         found = with_warnings(sf.smooth, model, model.y, seed=0, **options)
         right_or_warned(*found, *model.exact["smoothed"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("d", [1, 3])
+@pytest.mark.parametrize("phi", [0.7, 0.99])
+@pytest.mark.parametrize(
+    "seen", [lambda x: (x + 10) ** 2 / 20, lambda x: np.abs(x + 10)], ids=["squared", "absolute"]
+)
+def test_a_mirrored_mode_that_the_prior_rules_out_is_right_and_quiet(seen, phi, d):
+    model = Mixture(Scalar(seen=seen, phi=phi, sigma=0.25), d, 60, points=500)
+    for options in {}, {"filter": "guided"}:
+        right_and_quiet(model, model.y, *model.exact["smoothed"], **options)
 
 
 def test_a_guide_that_locks_on_to_one_mode_says_so():
@@ -268,24 +286,76 @@ def test_growth_is_right_or_warned_of(series):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("series", range(3))
+def test_growth_is_right_and_quiet_by_default_and_guided_once_its_sign_is_seen(series):
+    model = sf.create("model", "growth")
+    x, y = sf.simulate(model, 40, seed=series)
+    exact = sf.exact.quadrature(model, y, bounds=(-40, 40), n_points=500).smoothed
+    right_and_quiet(model, y, exact.mean, np.sqrt(exact.variance))
+
+    class Signed(type(model)):
+        def log_observation(self, t, x, y):
+            return -0.5 * ((x - y) / 0.3) ** 2
+
+    y = x + 0.3 * np.random.default_rng(series).normal(size=len(x))
+    exact = sf.exact.quadrature(Signed(), y, bounds=(-30, 30), n_points=600).smoothed
+    right_and_quiet(Signed(), y, exact.mean, np.sqrt(exact.variance), filter="guided")
+
+
+class Bearings(sf.GaussianTransitionModel):
+    """A random walk in the plane, of which only the line of sight is seen."""
+
+    def __init__(self, sd, start, variance):
+        self.sd, self.start, self.variance = sd, np.array(start, float), variance
+        self.y = 0.5 + 0.01 * np.arange(50) + sd * np.random.default_rng(0).normal(size=50)
+
+    def initial_moments(self):
+        return self.start, self.variance * np.eye(2)
+
+    def transition_mean(self, t, x_prev):
+        return x_prev
+
+    def transition_cov(self, t):
+        return 0.1 * np.eye(2)
+
+    def log_observation(self, t, x, y):
+        return -0.5 * (np.sin(np.arctan2(x[:, 1], x[:, 0]) - y) / self.sd) ** 2
+
+    def by_quadrature(self, axis):
+        """The smoothed means and sds, by forward and backward sums on a square grid."""
+        x = np.stack(np.meshgrid(axis, axis, indexing="ij"), -1).reshape(-1, 2)
+        step = np.exp(-0.5 * (axis[:, None] - axis) ** 2 / 0.1)
+
+        def messages(first, ys):
+            for y in ys:
+                yield (first := first / first.sum())
+                seen = first * np.exp(self.log_observation(0, x, y))
+                first = (step @ seen.reshape(step.shape) @ step).ravel() + 1e-100
+
+        prior = np.exp(-0.5 * ((x - self.start) ** 2).sum(axis=1) / self.variance)
+        later, moments = list(messages(np.ones(len(x)), self.y[::-1]))[::-1], []
+        for y, past, future in zip(self.y, messages(prior, self.y), later, strict=True):
+            weights = past * np.exp(self.log_observation(0, x, y)) * future
+            mean = np.average(x, 0, weights)
+            moments.append([mean, np.sqrt(np.average((x - mean) ** 2, 0, weights))])
+        return np.swapaxes(moments, 0, 1)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("sd", [0.2, 0.005])
 def test_bearings_only_is_right_or_warned_of(sd):
     """A line of sight does not say on which side the target is, so the exact means are zero."""
-
-    class Bearings(sf.GaussianTransitionModel):
-        def initial_moments(self):
-            return np.zeros(2), 100 * np.eye(2)
-
-        def transition_mean(self, t, x_prev):
-            return x_prev
-
-        def transition_cov(self, t):
-            return 0.1 * np.eye(2)
-
-        def log_observation(self, t, x, y):
-            return -0.5 * (np.sin(np.arctan2(x[:, 1], x[:, 0]) - y) / sd) ** 2
-
-    y = 0.5 + 0.01 * np.arange(50) + sd * np.random.default_rng(0).normal(size=50)
+    model = Bearings(sd, start=[0, 0], variance=100)
     for options in {}, {"filter": "guided"}:
-        result, said = with_warnings(sf.smooth, Bearings(), y, seed=0, **options)
+        result, said = with_warnings(sf.smooth, model, model.y, seed=0, **options)
         right_or_warned(result, said, 0.0, np.sqrt(result.smoothed.variance))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sd", [0.2, 0.02])
+def test_bearings_from_a_known_side_are_right_and_quiet(sd):
+    """At an sd of 0.005 the guided means are right too, but the ancestry draws a warning."""
+    model = Bearings(sd, start=[17.5, 9.5], variance=1)
+    exact = model.by_quadrature(np.linspace(1, 27, 400))
+    for options in {}, {"filter": "guided"}:
+        right_and_quiet(model, model.y, *exact, **options)
