@@ -13,7 +13,7 @@ _SLOW_DECAY = 0.75  # the share of a measured bias that is added to it: see `int
 
 
 def second_count(n_particles: int) -> int:
-    """The particle count of the runs that measure the bias."""
+    """The N of the runs that measure the bias: a quarter is cheap, and has four times as much."""
     return n_particles // 4 if n_particles >= 8 else 2 * n_particles
 
 

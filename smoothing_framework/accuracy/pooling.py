@@ -1,10 +1,8 @@
 """The summaries of replicates that kept only their estimates."""
 
 import functools
-import operator
 import pickle
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -56,12 +54,11 @@ class Pooled(Marginals):
     """The mixture of the replicates' laws; a quantile is the median of theirs."""
 
     _runs: Runs
-    _name: str | Callable[[SingleRun], Marginals]
+    _law_of: Callable[[SingleRun], Marginals]
     _angles: Sequence[int] = ()
 
     def _laws(self) -> Iterator[Marginals]:
-        get: Any = operator.attrgetter(self._name) if isinstance(self._name, str) else self._name
-        return map(get, self._runs)
+        return map(self._law_of, self._runs)
 
     @functools.cached_property
     def _moments(self) -> tuple[Array, Array, Array]:

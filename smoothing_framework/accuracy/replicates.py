@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, cast
@@ -215,7 +216,8 @@ class ReplicatedResult(SmoothingResult):
         return ErrorBar(read(self._outcomes), read(self._others), ratio)
 
     def _law(self, name: str) -> Marginals:
-        return self._laws.setdefault(name, Pooled(self._runs, name, self._traits.angles))
+        pooled = Pooled(self._runs, operator.attrgetter(name), self._traits.angles)
+        return self._laws.setdefault(name, pooled)
 
     def _single_runs(self) -> Runs:
         return self._runs

@@ -31,7 +31,7 @@ from smoothing_framework.support import memory, seeds
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.support.spelling import suggests_keywords
 
-_SCALAR_BYTES = 8
+_SCALAR_BYTES = 8  # a state's size until the first particles show it
 _WORKING_ARRAYS = 8  # of states and of weights, alive at once within a step
 
 
