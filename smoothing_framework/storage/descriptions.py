@@ -15,7 +15,7 @@ from smoothing_framework.interfaces.component import Component
 from smoothing_framework.interfaces.fields import DOMAIN_KEY
 from smoothing_framework.numerics.arrays import Array
 
-_Collection = Mapping | tuple | list
+_COLLECTIONS = Mapping, tuple, list
 _DEEPEST = 8  # levels of nesting, so that a value that holds itself has a finite description
 
 
@@ -56,7 +56,7 @@ def _differences(stored: Any, value: Any, name: str, prefix: str, may_grow: bool
     elif "options" in was and _is_alike(was, value):
         parts, fixed = _parts(value), _fixed_sizes(value)
         for key, part in was["options"].items():
-            label = f"{name}[{key}]" if isinstance(value, _Collection) else prefix + key
+            label = f"{name}[{key}]" if isinstance(value, _COLLECTIONS) else prefix + key
             yield from _differences(part, parts.get(key), label, f"{label}.", key not in fixed)
     elif (array is not None or was != {"type": type(value).__name__}) and describe(value) != stored:
         before, now = _in_short(stored), _in_short(describe(value))
@@ -69,7 +69,7 @@ def _is_alike(stored: dict[str, Any], value: Any) -> bool:
         return stored.get("name") == value.label
     if stored != _identity(value) | {"options": stored["options"]}:
         return False
-    if isinstance(value, _Collection):
+    if isinstance(value, _COLLECTIONS):
         return set(stored["options"]) == set(_parts(value))
     return attrs.has(type(value))
 
@@ -112,13 +112,13 @@ def _numbers(value: Any) -> Array | None:
 
 
 def _holds_attrs(value: Any, depth: int) -> bool:
-    if isinstance(value, _Collection) and depth < _DEEPEST:
+    if isinstance(value, _COLLECTIONS) and depth < _DEEPEST:
         return any(_holds_attrs(part, depth + 1) for part in _parts(value).values())
     return attrs.has(type(value))
 
 
 def _parts(value: Any) -> dict[str, Any]:
-    if isinstance(value, _Collection):
+    if isinstance(value, _COLLECTIONS):
         items = value.items() if isinstance(value, Mapping) else enumerate(value)
         return {repr(key): item for key, item in items}
     if attrs.has(type(value)):
@@ -130,7 +130,9 @@ def _parts(value: Any) -> dict[str, Any]:
 
 def _fixed_sizes(value: Any) -> set[str]:
     """The parts that may not grow. A model's own parameter may, as it can have a time axis."""
-    if isinstance(value, _Collection | Component):
-        return set() if isinstance(value, Component) else set(_parts(value))
+    if isinstance(value, Component):
+        return set()
+    if isinstance(value, _COLLECTIONS):
+        return set(_parts(value))
     domains = {f.alias: f.metadata.get(DOMAIN_KEY) for f in attrs.fields(type(value))}
     return {name for name, domain in domains.items() if domain and domain.fitted}
