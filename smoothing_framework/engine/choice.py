@@ -1,6 +1,6 @@
 """Which method to run where the user names none. It knows them only by what they declare."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, Generic, TypeVar
 
 import attrs
@@ -89,9 +89,8 @@ class Attempt:
         try:
             return function(*arguments)
         except self.tolerated as error:
-            return (
-                StoppedEarly() if isinstance(error, StoppedEarly) else error
-            )  # its traceback holds a history
+            # A new one, since the traceback of a stopped run holds its history.
+            return StoppedEarly() if isinstance(error, StoppedEarly) else error
 
 
 class Choice(Generic[R]):
@@ -100,65 +99,55 @@ class Choice(Generic[R]):
     result: R
 
     def __init__(self, job: Job, settings: Settings) -> None:
-        self._outcome: R | Exception = StoppedEarly()
-        self._attempts = self._search(job, settings)
-        self.attempt: Attempt | None = next(self._attempts)
+        self._search: Generator[Attempt, R | Exception, R] = _search(job, settings)
+        self.attempt: Attempt | None = next(self._search)
 
     def report(self, outcome: R | Exception) -> None:
         """Take the result of `attempt`, or its tolerated error."""
-        self._outcome = outcome
-        self.attempt = next(self._attempts, None)
+        try:
+            self.attempt = self._search.send(outcome)
+        except StopIteration as end:
+            self.attempt, self.result = None, end.value
 
-    def _search(self, job: Job, settings: Settings) -> Iterator[Attempt]:
-        first = Attempt(job, _FIRST_FAILURES if settings.automatic else ())
-        agreed = first.call(job.agreed)
-        if isinstance(agreed, Exception):
-            self._outcome = agreed
+
+def _search(job: Job, settings: Settings) -> Generator[Attempt, R | Exception, R]:
+    attempt = Attempt(job, _FIRST_FAILURES if settings.automatic else ())
+    agreed = attempt.call(job.agreed)
+    first = agreed if isinstance(agreed, Exception) else (yield attempt)
+    accepted = None  # a reliable run, which only an exact method may replace
+    if not isinstance(first, Exception) and (first.reliable or not settings.automatic):
+        if not (settings.automatic and has_low_ess(first.lowest_ess, first.n_particles)):
+            return first
+        accepted = first
+    results, notes = [] if isinstance(first, Exception) else [first], []
+    for method in fallbacks(settings, isinstance(first, IncompatibleError)):
+        if accepted and not method.chosen_filter.precision:
+            continue
+        if method.smoother and not method.smoother.worth_trying(job.problem):
+            continue
+        # Any error is tolerated: this method may call the model where it was never meant to be.
+        other = Attempt(job, (Exception,)).call(job.using, method)
+        found = (yield Attempt(other, (Exception,))) if isinstance(other, Job) else other
+        if isinstance(found, Exception):
+            notes.append(f"{(method.filter or method.chosen_smoother).label} failed: {found}")
+        elif any(misses_mass(found, one) for one in results):
+            notes.append(f"{found.method} missed a part of the posterior.")
+        elif found.reliable:
+            return found
         else:
-            yield first
-        best, notes = self._outcome, []
-        passable = False
-        if not isinstance(best, Exception) and (best.reliable or not settings.automatic):
-            self.result, passable = best, True
-            if not (settings.automatic and has_low_ess(best.lowest_ess, best.n_particles)):
-                return
-        others: list[R] = []
-        for method in fallbacks(settings, isinstance(best, IncompatibleError)):
-            if passable and not method.chosen_filter.precision:
-                continue
-            if method.smoother and not method.smoother.worth_trying(job.problem):
-                continue
-            # Any error is tolerated: this method may call the model where it was never meant to be.
-            other = Attempt(job, (Exception,)).call(job.using, method)
-            if isinstance(other, Job):
-                yield Attempt(other, (Exception,))
-            found = self._outcome if isinstance(other, Job) else other
-            if isinstance(found, Exception):
-                notes.append(f"{(method.filter or method.chosen_smoother).label} failed: {found}")
-                continue
-            earlier = others if isinstance(best, Exception) else [best, *others]
-            if any(misses_mass(found, one) for one in earlier):
-                notes.append(f"{found.method} missed a part of the posterior.")
-            elif found.reliable:
-                self.result = found
-                return
-            else:
-                others.append(found)
-        if passable:
-            return
-        if isinstance(best, StoppedEarly):
-            yield Attempt(job, (ImpossibleObservationError,))
-            best = self._outcome
-        self.result = _least_bad(best, others, notes)
-
-
-def _least_bad(first: R | Exception, others: Sequence[R], notes: list[str]) -> R:
-    """A method that misses mass has a low likelihood. In doubt, the earlier one stands."""
-    results = list(others) if isinstance(first, Exception) else [first, *others]
-    if isinstance(first, Exception) and not others:
+            results.append(found)
+    if isinstance(first, StoppedEarly):
+        first = yield Attempt(job, (ImpossibleObservationError,))
+        results = results if isinstance(first, Exception) else [first, *results]
+    if isinstance(first, Exception) and not results:
         for note in notes:
             first.add_note(note)
         raise first
+    return accepted or _most_likely(results, notes)
+
+
+def _most_likely(results: Sequence[R], notes: list[str]) -> R:
+    """A method that misses mass has a low likelihood. In doubt, the earlier one stands."""
     best = next(one for one in results if not any(misses_mass(one, other) for other in results))
     for other in results:
         if other is not best:
