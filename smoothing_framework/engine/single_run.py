@@ -82,7 +82,7 @@ class SinglePass(FilterResult):
         if self._own_pass is None:
             return terms
         seen = ~np.isnan(values).reshape(len(values), -1).all(axis=1)
-        shares = np.where(seen, self._own_pass.log_evidence(), 0.0)
+        shares = np.where(seen, [term for *_, term in self._own_pass.steps], 0.0)
         return np.asarray(shares + seen * (terms.sum() - shares.sum()) / max(seen.sum(), 1))
 
 
@@ -92,27 +92,23 @@ class _FilteringPass:
     def __init__(self, forward: ForwardPass, seed: np.random.SeedSequence) -> None:
         self._problem, self._seed = attrs.evolve(forward.problem, functionals=()), seed
         self._size = len(forward) * self._problem.n_particles * (forward.state_bytes + 8)
-        self._found: list[tuple[Array, Array]] = []
-        self._evidence: list[float] = []
         self._verify = forward.verify
 
-    def __call__(self) -> Iterator[tuple[Array, Array]]:
-        if not self._found:
-            memory.require(self._size, "Keeping the filtering laws", "Use fewer particles.")
-            self._verify()
-            problem, rng = self._problem, np.random.default_rng(self._seed.generate_state(4))
-            sets = problem.filter.filtering_sets(rng, problem.model, problem.n_particles)
-            kept = [((one.particles, one.weights), one.log_evidence) for one in sets]
-            self._found, self._evidence = [law for law, _ in kept], [term for _, term in kept]
-            ess = np.array([1 / (weights @ weights) for _, weights in self._found])
-            doubts = diagnostics.collapse(ess, problem.n_particles)
-            diagnostics.warn_of(doubts, 2, "The filtering laws take a pass of their own.")
-        return iter(self._found)
+    @functools.cached_property
+    def steps(self) -> list[tuple[Array, Array, float]]:
+        """The particles, the weights and the log-evidence of each time."""
+        memory.require(self._size, "Keeping the filtering laws", "Use fewer particles.")
+        self._verify()
+        problem, rng = self._problem, np.random.default_rng(self._seed.generate_state(4))
+        sets = problem.filter.filtering_sets(rng, problem.model, problem.n_particles)
+        steps = [(one.particles, one.weights, one.log_evidence) for one in sets]
+        ess = np.array([1 / (weights @ weights) for _, weights, _ in steps])
+        doubts = diagnostics.collapse(ess, problem.n_particles)
+        diagnostics.warn_of(doubts, 4, "The filtering laws take a pass of their own.")
+        return steps
 
-    def log_evidence(self) -> Array:
-        """Of each time."""
-        self()
-        return np.array(self._evidence)
+    def __call__(self) -> Iterator[tuple[Array, Array]]:
+        return ((x, weights) for x, weights, _ in self.steps)
 
 
 def _predictions(
