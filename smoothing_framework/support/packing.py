@@ -1,7 +1,6 @@
 """Pickles that carry a user's own code, for processes that cannot import it."""
 
 import functools
-import io
 import sys
 import threading
 import weakref
@@ -13,7 +12,7 @@ _CACHED = type(functools.cache(int))
 _LOCK, _REENTRANT_LOCK = type(threading.Lock()), type(threading.RLock())
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Adds what `functools` builds, which cloudpickle sends by name or not at all."""
 
     def reducer_override(self, item: Any) -> Any:
@@ -44,10 +43,3 @@ def _cached(function: Any, options: dict[str, Any]) -> Any:
 
 def _lock(reentrant: bool) -> Any:
     return threading.RLock() if reentrant else threading.Lock()
-
-
-def pack(value: Any) -> bytes:
-    """What `pickle.loads` can read anywhere that has the installed packages."""
-    buffer = io.BytesIO()
-    _Pickler(buffer).dump(value)
-    return buffer.getvalue()

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import functools
+import io
 import pickle
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -36,9 +37,10 @@ class _Portable(Generic[R]):
 
 def pack(value: Any) -> bytes:
     """A pickle that carries lambdas, and classes that another process could not import."""
-    from smoothing_framework.support import packing
+    from smoothing_framework.support.packing import Pickler
 
-    return packing.pack(value)
+    Pickler(buffer := io.BytesIO()).dump(value)
+    return buffer.getvalue()
 
 
 def _run_packed(job: bytes) -> Any:
@@ -52,11 +54,7 @@ class Parcel:
         self.value = value
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpack, (pack(self.value),)
-
-
-def _unpack(value: bytes) -> Parcel:
-    return Parcel(pickle.loads(value))
+        return _run_packed, (pack(functools.partial(Parcel, self.value)),)
 
 
 def check_executor(executor: Executor) -> None:
