@@ -114,9 +114,9 @@ def _fit(job: Job) -> Parcel:
     return Parcel(job.prepared().fitted)
 
 
-def stack(outcomes: Sequence[Outcome]) -> Array:
-    """(R, k) estimates."""
-    return np.array([one.values for one in outcomes])
+def stack(outcomes: Sequence[Outcome], field: str = "values") -> Array:
+    """One field of each outcome, along a first axis: by default the (R, k) estimates."""
+    return np.array([getattr(one, field) for one in outcomes])
 
 
 class ReplicatedResult(SmoothingResult):
@@ -128,12 +128,11 @@ class ReplicatedResult(SmoothingResult):
         self._outcomes, self._others, self._layout = outcomes, others, outcomes[0].layout
         run_seeds, signatures = zip(*((one.seed, one.signature) for one in outcomes), strict=True)
         self._runs = self._path_runs = Runs(job, run_seeds, signatures)
-        self._laws: dict[str, Marginals] = {}
         self._entropy = tuple(run_seeds[0].generate_state(4).tolist())
         self.estimate = self._layout.restore(stack(outcomes).mean(axis=0))
         if outcomes[0].lag_bias is not None:
-            self.lags = np.median(np.array([one.lags for one in outcomes]), axis=0).astype(int)
-            self.lag_bias = self._layout.restore(_lag_biases(outcomes).mean(axis=0))
+            self.lags = np.median(stack(outcomes, "lags"), axis=0).astype(int)
+            self.lag_bias = self._layout.restore(stack(outcomes, "lag_bias").mean(axis=0))
         self.method, n = job.method, self.n_particles
         each, logs = [one.doubts for one in outcomes], [one.log_likelihood for one in outcomes]
         pooled = dict(diagnostics.pool(each, logs, n, self.n_observations))
@@ -156,27 +155,27 @@ class ReplicatedResult(SmoothingResult):
 
     @property
     def ess(self) -> Array:
-        return np.asarray(np.mean([one.ess for one in self._outcomes], axis=0))
+        return np.asarray(stack(self._outcomes, "ess").mean(axis=0))
 
     @property
     def lowest_ess(self) -> Array:
         """At each time, the lowest ESS of a typical replicate."""
-        return np.asarray(np.median([one.lowest_ess for one in self._outcomes], axis=0))
+        return np.asarray(np.median(stack(self._outcomes, "lowest_ess"), axis=0))
 
     @property
     def predicted(self) -> Marginals:
-        return self._law("predicted")
+        return self._laws["predicted"]
 
     @property
     def filtered(self) -> Marginals:
-        return self._law("filtered")
+        return self._laws["filtered"]
 
     @property
     def smoothed(self) -> Marginals:
         self._states_asked_for()
         if not self.has("smoothed"):
             raise self._unavailable("smoothed")
-        return self._law("smoothed")
+        return self._laws["smoothed"]
 
     @functools.cached_property
     def paths(self) -> Array:
@@ -189,35 +188,36 @@ class ReplicatedResult(SmoothingResult):
     def interval(self, level: float = 0.95) -> Any:
         lower, upper = self._bar("interval").interval(level)
         if self.lag_bias is not None:
-            reach = allowance(_lag_biases(self._outcomes))
+            reach = allowance(stack(self._outcomes, "lag_bias"))
             lower, upper = lower + np.minimum(reach, 0), upper + np.maximum(reach, 0)
         return self._layout.restore_pair(lower, upper)
 
     @property
     def log_likelihood_standard_error(self) -> float:
         # That of mean + variance / 2, which the pooled value is near if the logs are Gaussian.
-        variance = self._bar("log_likelihood_standard_error", _logs).values.var(ddof=1)
+        variance = self._bar("log_likelihood_standard_error", "log_likelihood").values.var(ddof=1)
         return math.sqrt(variance / self.n_replicates + variance**2 / (2 * self.n_replicates - 2))
 
     def log_likelihood_interval(self, level: float = 0.95) -> tuple[float, float]:
-        lower, upper = self._bar("log_likelihood_interval", _logs).interval(level)
+        lower, upper = self._bar("log_likelihood_interval", "log_likelihood").interval(level)
         return lower.item(), max(upper.item(), self.log_likelihood)
 
     def _from_error_bar(self, summary: str) -> Any:
         name = "values" if summary == "replicates" else summary
         return self._layout.restore(getattr(self._bar(summary), name))
 
-    def _bar(self, summary: str, read: Callable[[Sequence[Outcome]], Array] = stack) -> ErrorBar:
+    def _bar(self, summary: str, field: str = "values") -> ErrorBar:
         if self.n_replicates < 2:
             raise self._needs_replicates(summary)
         if not self._others and ("bias" in summary or "interval" in summary):
             raise UnavailableError(f".{summary} needs the runs that measure_bias=False left out.")
         ratio = self.n_particles / second_count(self.n_particles)
-        return ErrorBar(read(self._outcomes), read(self._others), ratio)
+        return ErrorBar(stack(self._outcomes, field), stack(self._others, field), ratio)
 
-    def _law(self, name: str) -> Marginals:
-        pooled = Pooled(self._runs, operator.attrgetter(name), self._traits.angles)
-        return self._laws.setdefault(name, pooled)
+    @functools.cached_property
+    def _laws(self) -> dict[str, Marginals]:
+        names, angles = ("predicted", "filtered", "smoothed"), self._traits.angles
+        return {name: Pooled(self._runs, operator.attrgetter(name), angles) for name in names}
 
     def _single_runs(self) -> Runs:
         return self._runs
@@ -230,11 +230,3 @@ class ReplicatedResult(SmoothingResult):
     @property
     def _outset(self) -> ForwardPass:
         return self._runs.first_step()
-
-
-def _lag_biases(outcomes: Sequence[Outcome]) -> Array:
-    return np.array([one.lag_bias for one in outcomes])
-
-
-def _logs(outcomes: Sequence[Outcome]) -> Array:
-    return np.array([[one.log_likelihood] for one in outcomes])
