@@ -11,7 +11,7 @@ from smoothing_framework.engine.runner import Job
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.storage import fingerprints
-from smoothing_framework.storage.container import Arrays, Format, Header
+from smoothing_framework.storage.container import Format, Header
 from smoothing_framework.support import seeds
 from smoothing_framework.support.files import PathLike
 from smoothing_framework.support.seeds import Seed
@@ -76,11 +76,9 @@ class StudyFile:
     @classmethod
     def read(cls, path: PathLike) -> "StudyFile":
         """What the file holds."""
-
-        def build(header: Header, arrays: Arrays) -> "StudyFile":
-            return cls(path, header, [Cell(**cell) for cell in header.pop("cells")])
-
-        return _FORMAT.read(path, build)
+        return _FORMAT.read(
+            path, lambda header, _: cls(path, header, [Cell(**c) for c in header.pop("cells")])
+        )
 
     def write(self) -> None:
         """Replace the file atomically."""

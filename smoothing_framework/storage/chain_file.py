@@ -55,11 +55,9 @@ class ChainFile:
     def write(self, chains: Sequence[Any]) -> None:
         """Replace the file atomically."""
         if self.path is not None:
-            _FORMAT.write(self.path, self.header | {"chains": list(map(_to_json, chains))})
-
-
-def _to_json(chain: Any) -> Header:
-    return _map_arrays(container.array_to_json, attrs.asdict(chain, recurse=False))
+            fields = (attrs.asdict(chain, recurse=False) for chain in chains)
+            stored = [_map_arrays(container.array_to_json, chain) for chain in fields]
+            _FORMAT.write(self.path, self.header | {"chains": stored})
 
 
 def _from_json(chain: Header) -> Header:

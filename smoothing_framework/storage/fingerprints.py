@@ -46,8 +46,8 @@ def fingerprint(
     return {
         "model": describe(model),
         "functionals": _outline(functional),
-        "model_probe": _probe_model(model, probe),
-        "functional_probes": [_probe_functional(member, probe) for member in unpack(functional)],
+        "model_probe": _values(_densities, model, probe),
+        "functional_probes": [_values(_term, member, probe) for member in unpack(functional)],
     }
 
 
@@ -60,7 +60,7 @@ def match(
 ) -> Functionals:
     """Raise unless these are what was stored. A dict of functionals comes back in stored order."""
     change = difference(stored["model"], model, "the model")
-    if change is None and not _close(stored["model_probe"], _probe_model(model, probe)):
+    if change is None and not _close(stored["model_probe"], _values(_densities, model, probe)):
         change = "its densities differ"
     if change:
         raise CheckpointError(f"{what} was saved for another model: {change}.")
@@ -73,7 +73,7 @@ def match(
         keys = {repr(key): key for key in functional}
         functional = {keys[text]: functional[keys[text]] for text, _ in outline}
     for values, member in zip(stored["functional_probes"], unpack(functional), strict=True):
-        if not _close(values, _probe_functional(member, probe)):
+        if not _close(values, _values(_term, member, probe)):
             raise CheckpointError(f"{what} was saved for another functional: its values differ.")
     return functional
 
@@ -141,40 +141,29 @@ def _outline(functional: Functionals) -> list[list[Any]]:
     return [[key, member.lag] for key, member in zip(keys, unpack(functional), strict=True)]
 
 
-def _values(probe: Probe | None, evaluate: Callable[[Probe], Array]) -> list[str] | None:
+def _values(evaluate: Callable[..., Array], code: Any, probe: Probe | None) -> list[str] | None:
     if probe is None:
         return None
     try:
         with np.errstate(all="ignore"):
-            return [repr(value) for value in evaluate(probe).ravel()[:_MOST_VALUES].tolist()]
+            return list(map(repr, evaluate(code, *probe).ravel()[:_MOST_VALUES].tolist()))
     except ComponentError:  # these states, side by side, may lie outside the support
         return []
 
 
-def _probe_model(model: StateSpaceModel, probe: Probe | None) -> list[str] | None:
-    def evaluate(probe: Probe) -> Array:
-        t, x, seen = probe
-        values = (
-            np.zeros(0) if seen is None else checked.log_observation(model, seen[0], x, seen[1])
-        )
-        try:
-            model.check_transition_density(range(max(t, 1), t + 1), "a probe")
-        except IncompatibleError:
-            return values
-        return np.append(values, checked.log_transition(model, t, x, x[::-1]) if t else [])
-
-    return _values(probe, evaluate)
+def _densities(model: StateSpaceModel, t: int, x: Array, seen: tuple[int, Any] | None) -> Array:
+    values = np.zeros(0) if seen is None else checked.log_observation(model, seen[0], x, seen[1])
+    try:
+        model.check_transition_density(range(max(t, 1), t + 1), "a probe")
+    except IncompatibleError:
+        return values
+    return np.append(values, checked.log_transition(model, t, x, x[::-1]) if t else [])
 
 
-def _probe_functional(functional: AdditiveFunctional, probe: Probe | None) -> list[str] | None:
-    def evaluate(probe: Probe) -> Array:
-        if probe.t < functional.lag:
-            return np.zeros(0)
-        return functional.evaluate(
-            probe.t, [np.roll(probe.x, k, axis=0) for k in range(functional.lag + 1)]
-        )
-
-    return _values(probe, evaluate)
+def _term(functional: AdditiveFunctional, t: int, x: Array, seen: object) -> Array:
+    if t < functional.lag:
+        return np.zeros(0)
+    return functional.evaluate(t, [np.roll(x, k, axis=0) for k in range(functional.lag + 1)])
 
 
 def _close(stored: Sequence[str] | None, now: Sequence[str | float] | None) -> bool:
