@@ -1,6 +1,6 @@
 """From a file to the series that the user means, in time order, with an account of the rest."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,17 +19,9 @@ from smoothing_framework.tables.time.gaps import close_gaps
 from smoothing_framework.tables.time.index import read_times
 from smoothing_framework.tables.time.order import check_forward, check_order, show, sorting
 
-__all__ = ["ReadOptions", "Reading", "read", "read_series"]
+__all__ = ["ReadOptions", "read", "read_series"]
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": SPACES, " ": SPACES}
-
-
-class Reading(NamedTuple):
-    """`doubts` are the notices in `report` that ask the user to decide something."""
-
-    series: pd.DataFrame
-    report: str
-    doubts: list[str]
 
 
 def read_series(name: str, options: ReadOptions) -> tuple[pd.DataFrame, str]:
@@ -37,8 +29,8 @@ def read_series(name: str, options: ReadOptions) -> tuple[pd.DataFrame, str]:
     return read(name, options)[:2]
 
 
-def read(name: str, options: ReadOptions) -> Reading:
-    """The same, with the doubts apart."""
+def read(name: str, options: ReadOptions) -> tuple[pd.DataFrame, str, list[str]]:
+    """The same, and those of the line's notices that ask the user to decide something."""
     body, timing, chosen, named = _plan(name, options)
     keys = list(timing.parts.values())
     others = [k for k in range(len(body.names)) if k not in [*keys, *chosen, *named]]
@@ -77,7 +69,7 @@ def read(name: str, options: ReadOptions) -> Reading:
     report = _report(series, bool(keys), options.transform, notices)
     if options.transform:
         series = series.add_suffix(" log-return")
-    return Reading(series, report, [notice for notice in notices if " --" in notice])
+    return series, report, [notice for notice in notices if " --" in notice]
 
 
 def _plan(name: str, options: ReadOptions) -> tuple[Body, Timing, list[int], list[int]]:

@@ -25,9 +25,8 @@ def find_table(grid: Grid) -> Table:
     """Titles above the header and notes below the data are left out."""
     body, n_notes = find_body(File(grid, grid.cells.index.to_numpy(), []))
     named = body.names if any(body.names) else [body.name(k) for k in range(len(body.names))]
-    return Table(
-        named, [kind.replace("empty", "text") for kind in body.kinds], body.sample, n_notes
-    )
+    kinds = [kind.replace("empty", "text") for kind in body.kinds]
+    return Table(named, kinds, body.sample, n_notes)
 
 
 def time_columns(table: Table) -> list[int]:
