@@ -66,7 +66,7 @@ class ErrorBar:
         return np.minimum(lower, mean), np.maximum(upper, mean)
 
 
-def allowance(biases: Array) -> Array:
+def bias_margin(biases: Array) -> Array:
     """How far an interval should reach, given (R, k) measures that each miss some of a bias."""
     mean = biases.mean(axis=0)
     clear = np.maximum(np.abs(mean) - np.sqrt(_variance_of_mean(biases)), 0.0)

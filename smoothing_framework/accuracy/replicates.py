@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 import attrs
 import numpy as np
 
-from smoothing_framework.accuracy.errorbar import ErrorBar, allowance, log_mean_exp, second_count
+from smoothing_framework.accuracy.errorbar import ErrorBar, bias_margin, log_mean_exp, second_count
 from smoothing_framework.accuracy.pooling import Pooled, Runs
 from smoothing_framework.engine import diagnostics
 from smoothing_framework.engine.choice import Attempt
@@ -188,7 +188,7 @@ class ReplicatedResult(SmoothingResult):
     def interval(self, level: float = 0.95) -> Any:
         lower, upper = self._bar("interval").interval(level)
         if self.lag_bias is not None:
-            reach = allowance(stack(self._outcomes, "lag_bias"))
+            reach = bias_margin(stack(self._outcomes, "lag_bias"))
             lower, upper = lower + np.minimum(reach, 0), upper + np.maximum(reach, 0)
         return self._layout.restore_pair(lower, upper)
 

@@ -105,7 +105,7 @@ def _plan(job: Job, settings: Settings, tolerance: Any, budget: float) -> Plan:
 
 
 def _cheapest(job: Job, settings: Settings, tolerance: Any, budget: float) -> Plan:
-    """Another method gets a pilot unless a reliable plan stands against it."""
+    """Another method gets a pilot unless a reliable plan outranks it."""
     first = choice.Attempt(job, (IncompatibleError, ImpossibleObservationError))
     best = first.call(_plan, job, settings, tolerance, budget)
     far_over_budget = (
@@ -115,7 +115,7 @@ def _cheapest(job: Job, settings: Settings, tolerance: Any, budget: float) -> Pl
     for other in _others(job, settings, refused=isinstance(best, IncompatibleError)):
         if far_over_budget and (other.problem.filter.precision or math.inf) > precision:
             continue
-        if isinstance(best, Plan) and _is_reliable(best) and _stands(best, other):
+        if isinstance(best, Plan) and _is_reliable(best) and _outranks(best, other):
             continue
         found = choice.Attempt(other, (Exception,)).call(_plan, other, settings, tolerance, budget)
         if isinstance(found, Plan) and (isinstance(best, Exception) or _better(found, best)):
@@ -132,7 +132,7 @@ def _others(job: Job, settings: Settings, refused: bool) -> Iterator[Job]:
             yield sized_for_pilot(attrs.evolve(other, path_smoother=job.smoother))
 
 
-def _stands(plan: Plan, other: Job) -> bool:
+def _outranks(plan: Plan, other: Job) -> bool:
     """Whether it costs less than the other's pilot, or is exact and the other is a plugin's."""
     parts = {"filter": other.problem.filter, "smoother": other.smoother}
     built_in = all(choice.is_built_in(kind, type(part)) for kind, part in parts.items())

@@ -106,7 +106,7 @@ class ForwardSummaries(ABC):
     def _predictive_cdfs(self, n_runs: int) -> Array:
         solved = self.forward.solved is not None
         laws = (self.predicted if solved else self.filtered).weighted_points()
-        return residuals.chances(self.forward, laws, self._rng("residuals"), solved, n_runs)
+        return residuals.predictive_cdfs(self.forward, laws, self._rng("residuals"), solved, n_runs)
 
     @property
     def _outset(self) -> ForwardPass:

@@ -71,8 +71,8 @@ def _cgroup_room() -> Iterator[float]:
         group = Path((own or ["/"])[0].lstrip("/"))
         for folder in group, *group.parents:
             place = _ROOT / "sys/fs/cgroup" / controller / folder
-            held = _numbers(place / "memory.stat")
-            cache = sum(held.get(f"{prefix}{kind}_file", 0.0) for kind in ("active", "inactive"))
+            usage = _numbers(place / "memory.stat")
+            cache = sum(usage.get(f"{prefix}{kind}_file", 0.0) for kind in ("active", "inactive"))
             in_use = max(_numbers(place / used).get("", 0.0) - cache, 0.0)  # the cache gives way
             yield _numbers(place / limit).get("", math.inf) - in_use
 

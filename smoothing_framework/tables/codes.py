@@ -22,7 +22,7 @@ _CODES = [
     *(-777, -888, -998, -6999, -32767, -32768, 32767, 65535, -2147483648, 2147483647, -1, -9),
 ]
 _HUGE = 1e19  # netCDF and GRIB fill with 1e20, 1e30 or 9.97e36
-_FAINT = (-1, -9)  # codes where all else is positive, but likely enough as values
+_AMBIGUOUS = (-1, -9)  # codes where all else is positive, but likely enough as values
 _SAMPLE = 20_000
 
 
@@ -52,7 +52,7 @@ def without_codes(
                 f"like a code for a missing value. Set --missing {code:.12g}, or --missing none "
                 "if it was measured."
             )
-    if low in _FAINT and len(values) > 3 and (values[values < 0] == low).all():
+    if low in _AMBIGUOUS and len(values) > 3 and (values[values < 0] == low).all():
         notice = f"{low:g} is the only negative value: if it is a code, set --missing {low:g}"
         return values, [notice]
     return values, []
@@ -64,7 +64,7 @@ def _stands_out(code: float, count: int, rest: Array) -> bool:
     if abs(code) >= _HUGE:
         return bool(abs(rest).max() < abs(code) / 1e6)
     gap, strong = abs(rest - code).min(), code <= -99 or code > 99
-    if code in _FAINT:
+    if code in _AMBIGUOUS:
         return bool(len(rest) > 2 and rest.min() > max(10, 10 * np.ptp(rest)))
     if code <= -9.99 and rest.min() >= 0 and (strong or count > 1 or gap > np.ptp(rest)):
         return True

@@ -100,11 +100,11 @@ def open_file(
         raise InputError("The file holds no data.")
     delimiter = delimiter or (hint and hint[1])
     delimiter = delimiter or find_delimiter(filled[:: len(filled) // 60 + 1], decimal_comma)
-    widths, wanted, unclosed = lines.survey(delimiter)
+    widths, wanted, unclosed = lines.shapes(delimiter)
     odd = [int(k) + 1 for k in np.flatnonzero(unclosed) if not _COMMENT.match(lines[k])]
     lines, emptied = quotes.joined(lines, odd, delimiter)
     if emptied:
-        widths, wanted, _ = lines.survey(delimiter)
+        widths, wanted, _ = lines.shapes(delimiter)
     wanted[spread], wanted[np.array(emptied, int) - 1] = True, False
     check_size(len(lines), int(np.median(widths[spread])))
     cells, comments = _cells(lines, np.flatnonzero(wanted) + 1, delimiter, bool(hint))

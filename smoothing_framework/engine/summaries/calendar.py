@@ -13,7 +13,7 @@ def continued(index: Any, times: Any) -> Any:
     if index is None or isinstance(index, pd.MultiIndex) or not index.is_monotonic_increasing:
         return plain
     if str(index.dtype).startswith("period"):
-        step = int(_usual(index.astype(np.int64))) if len(index) > 1 else index.freq.n
+        step = int(_median_step(index.astype(np.int64))) if len(index) > 1 else index.freq.n
         return pd.PeriodIndex.from_ordinals(
             index[-1].ordinal + step * ahead, freq=index.freq, name=index.name
         )
@@ -25,12 +25,12 @@ def continued(index: Any, times: Any) -> Any:
         )
     if isinstance(index, pd.DatetimeIndex) and (offset := index.freq or _offset(index)):
         return pd.date_range(index[-1], periods=len(times) + 1, freq=offset, name=index.name)[1:]
-    if len(index) < 2 or index.dtype.kind not in "iufm" or not (step := _usual(index)):
+    if len(index) < 2 or index.dtype.kind not in "iufm" or not (step := _median_step(index)):
         return plain
     return pd.Index(_numbers(index.to_numpy(), step, ahead), name=index.name)
 
 
-def _usual(values: Any) -> Any:
+def _median_step(values: Any) -> Any:
     return np.sort(np.diff(values))[(len(values) - 2) // 2]
 
 
@@ -41,8 +41,8 @@ def _offset(index: Any) -> Any:
     if len(index) < 2 or not index.is_unique:
         return None
     local, offsets = index.tz_localize(None), pd.offsets
-    step = pd.Timedelta(_usual(local))
-    if step.days >= 28 and (months := int(_usual(12 * local.year + local.month))):
+    step = pd.Timedelta(_median_step(local))
+    if step.days >= 28 and (months := int(_median_step(12 * local.year + local.month))):
         for kind in (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd):
             if all(map(kind().is_on_offset, local[-24:])):
                 return kind(months)

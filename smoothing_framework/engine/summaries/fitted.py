@@ -38,21 +38,21 @@ def function_of(laws: Marginals, f: Callable[[int, Array], Any]) -> Marginals:
 def _values(laws: Marginals, f: Callable[[int, Array], Any]) -> Iterator[tuple[Array, Array]]:
     shape = None
     for t, (x, weights) in enumerate(laws.weighted_points()):
-        held = weights > 0  # f need not exist where the state cannot be
+        alive = weights > 0  # f need not exist where the state cannot be
         try:
-            values = checked.numbers("f", t, f(t, x[held]))
+            values = checked.numbers("f", t, f(t, x[alive]))
         except TypeError as error:
             error.add_note("expect calls f(t, x), with all the states of one time in x.")
             raise
         shape = values.shape[1:2] if shape is None else shape
-        if values.shape != (held.sum(), *shape):
+        if values.shape != (alive.sum(), *shape):
             raise ComponentError(
-                f"f returned shape {values.shape} at t={t}, for states of shape {x[held].shape}; "
+                f"f returned shape {values.shape} at t={t}, for states of shape {x[alive].shape}; "
                 "expected (n,) or (n, k), with the same k at every time."
             )
         if (bad := ~np.isfinite(values)).any():
             raise ComponentError(f"{checked.describe_bad_values('f', t, values, bad)}.")
-        yield values + 0, weights[held]
+        yield values + 0, weights[alive]
 
 
 def require_sampler(model: StateSpaceModel, summary: str) -> None:

@@ -22,7 +22,7 @@ _TAIL_STEPS, _GROWTH = 40, 1.25  # which reach 3,000 sds past the value
 _TINY = 1e-300  # so no residual is beyond 37
 
 
-def chances(
+def predictive_cdfs(
     forward: ForwardPass,
     laws: Iterable[tuple[Array, Array]],
     rng: np.random.Generator,
@@ -40,16 +40,16 @@ def chances(
     n = draws.count_for(size, forward.problem.n_particles, n_runs)
     angles = angles_of(model, "observation_angles", values[0].size)
     found = np.full((3, len(values), values[0].size), np.nan)
-    for t, (x, weights) in enumerate(laws if predicted else _moved(forward, laws, rng, n)):
+    for t, (x, weights) in enumerate(laws if predicted else _predictions(forward, laws, rng, n)):
         y = values[t].ravel()
         if np.isnan(y).all():
             continue
         if view := linear_view(model, t):
-            found[:, t] = _gaussian(x.reshape(len(x), -1) @ view[0].T, view[1], weights, y)
+            found[:, t] = _gaussian_cdfs(x.reshape(len(x), -1) @ view[0].T, view[1], weights, y)
         else:
             equal = draws.resampled(rng, x, weights, n) if predicted else x
             drawn = draw_observations(forward, rng, t, equal).reshape(n, -1)
-            found[:, t] = _counted(forward, t, (x, weights), drawn, angles)
+            found[:, t] = _empirical_cdfs(forward, t, (x, weights), drawn, angles)
     return np.where(np.isnan(values), np.nan, found.reshape(3, *values.shape))
 
 
@@ -62,7 +62,7 @@ def normal_scores(found: Array, rng: np.random.Generator) -> Array:
     return np.asarray(np.sign(over - under) * ndtri(np.clip(np.minimum(under, over), _TINY, 0.5)))
 
 
-def _moved(
+def _predictions(
     forward: ForwardPass, filtered: Iterable[tuple[Array, Array]], rng: np.random.Generator, n: int
 ) -> Iterator[tuple[Array, Array]]:
     model, equal = forward.problem.model, np.full(n, 1 / n)
@@ -71,7 +71,7 @@ def _moved(
         yield checked.sample_transition(model, rng, t, draws.resampled(rng, *law, n)), equal
 
 
-def _gaussian(means: Array, variances: Array, weights: Array, y: Array) -> Array:
+def _gaussian_cdfs(means: Array, variances: Array, weights: Array, y: Array) -> Array:
     from scipy.special import ndtr
 
     scores = (np.nan_to_num(y) - means) / np.sqrt(variances)
@@ -80,13 +80,13 @@ def _gaussian(means: Array, variances: Array, weights: Array, y: Array) -> Array
     shares = weights[:, None] * ndtr(side * scores)
     # Past the last of the states, the points miss most of the tail; a normal law stands in.
     normal = ndtr(-abs(centre) / np.sqrt(1 + weights @ (scores - centre) ** 2))
-    tail = np.maximum(shares.sum(axis=0), normal * _rests_on_few(shares))
+    tail = np.maximum(shares.sum(axis=0), normal * _has_few_terms(shares))
     return np.array(
         [np.where(side > 0, tail, 1 - tail), 0 * tail, np.where(side > 0, 1 - tail, tail)]
     )
 
 
-def _counted(
+def _empirical_cdfs(
     forward: ForwardPass, t: int, law: tuple[Array, Array], drawn: Array, angles: tuple[int, ...]
 ) -> Array:
     y, n = forward.observations.values[t].reshape(1, -1), len(drawn)
@@ -124,7 +124,7 @@ def _tail(
                 each = weights * np.exp(checked.log_observation(forward.problem.model, t, x, row))
         except (ComponentError, ValueError, LookupError, ArithmeticError):  # past the support
             each = np.zeros(1)
-        if not heights and _rests_on_few(each):  # past the last of the states
+        if not heights and _has_few_terms(each):  # past the last of the states
             return 0.0, np.nan
         heights.append(each.sum())
         if heights[-1] < 1e-9 * heights[0] or not heights[-1]:
@@ -139,6 +139,6 @@ def _tail(
     return heights[0] if whole else 0.0, float(pieces.sum())
 
 
-def _rests_on_few(shares: Array) -> Array:
+def _has_few_terms(shares: Array) -> Array:
     """Whether under five of the rows carry each column's sum."""
     return np.asarray(shares.sum(axis=0) <= 5 * shares.max(axis=0))

@@ -41,10 +41,10 @@ def most_likely_path(
     parents, leaks = np.zeros((len(forward), k), np.int32), np.zeros((len(forward), k), bool)
     for t, y in enumerate(forward.observations):
         if t == 1 or (t and varies):
-            moves = checked.log_transition(model, t, sources, targets).reshape(k, k)
-            leaky = np.exp(moves).sum(axis=1) < 1 - _LEAK
+            log_matrix = checked.log_transition(model, t, sources, targets).reshape(k, k)
+            leaky = np.exp(log_matrix).sum(axis=1) < 1 - _LEAK
         if t:
-            scores = best[:, None] + moves
+            scores = best[:, None] + log_matrix
             parents[t], leaks[t - 1] = scores.argmax(axis=0), leaky
             best = scores.max(axis=0)
         if y is not None and (alive := best > -np.inf).any():

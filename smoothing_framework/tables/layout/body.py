@@ -21,7 +21,7 @@ from smoothing_framework.tables.text.splitting import TEXT
 
 _JUDGED = 300  # cells by which a column is classed
 SPARSE = 0.02  # a column with a smaller share of its cells filled is empty
-_RIVAL = 0.25  # a column with this share of numbers among words could be the series
+_NUMERIC = 0.25  # a column with this share of numbers among words could be the series
 _TOP = 500  # rows
 _MONTH_AND_YEAR = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")
 
@@ -119,11 +119,13 @@ def _kind(column: "pd.Series[str]", name: str) -> str:
         return "date" if is_calendar(column[:_JUDGED]) else "text"
     if not counts["number"] and len(set(cells)) == 1 < len(cells) - 1 and not is_measure(name):
         return "text"  # "5 min" on every row describes the series, and is none
-    # Numbers that cannot be read are still a rival to those that can: Rs. 5.10, or 101 1/2.
+    # Numbers that cannot be read may still be the series: Rs. 5.10, or 101 1/2.
     sign = re.compile(r"\d" if is_measure(name) else r"^[^\d,]{0,8}\d+[.,]\d|^\d+ [^A-Z]")
     unread = sum(bool(sign.search(cell)) for cell in cells) / 2
     return (
-        "number" if max(counts["number"] + counts["amount"], unread) >= _RIVAL * present else "text"
+        "number"
+        if max(counts["number"] + counts["amount"], unread) >= _NUMERIC * present
+        else "text"
     )
 
 

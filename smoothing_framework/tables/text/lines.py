@@ -59,11 +59,11 @@ class Lines(Sequence[str]):
         lengths = ends - starts
         return self._bytes[np.repeat(ends - np.cumsum(lengths), lengths) + np.arange(lengths.sum())]
 
-    def survey(self, delimiter: str) -> tuple[Any, Any, Any]:
+    def shapes(self, delimiter: str) -> tuple[Any, Any, Any]:
         """For each line: its number of cells, whether it is unlike most, and if a quote is open."""
         found = self.each_block(
             np.arange(1, len(self) + 1, dtype=np.int32),
-            lambda part, text: _survey(text, self._starts[part.start : part.stop + 1], delimiter),
+            lambda part, text: _shapes(text, self._starts[part.start : part.stop + 1], delimiter),
         )
         widths, openings, unclosed = map(np.concatenate, zip(*found, strict=True))
         unusual, words = openings == _OTHER, openings == _WORD
@@ -84,7 +84,7 @@ class Lines(Sequence[str]):
         return self.data[self._starts[first - 1] : self._starts[last]]
 
 
-def _survey(text: Any, starts: Any, delimiter: str) -> tuple[Any, Any, Any]:
+def _shapes(text: Any, starts: Any, delimiter: str) -> tuple[Any, Any, Any]:
     edges, spaced = starts - starts[0], delimiter == SPACES
     marks = (
         np.diff(text > 32, prepend=False) & (text > 32)

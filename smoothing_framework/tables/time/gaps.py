@@ -93,13 +93,13 @@ def _regular(ordinals: Any, to_times: Callable[[Any], Any]) -> _Calendar | None:
 
 def _by_day(days: Any, clock: Any) -> _Calendar | None:
     months = days.astype("M8[M]")
-    for anchor in (0, 1):  # the same day, give or take a weekend, from a month's start or its end
-        into = days - (months + anchor)
+    for end in (0, 1):  # the same day, give or take a weekend, from a month's start or its end
+        into = days - (months + end)
         if (months[1:] > months[:-1]).all() and np.ptp(into) <= np.timedelta64(
-            3 if anchor or into.max() < np.timedelta64(27, "D") else 0, "D"
+            3 if end or into.max() < np.timedelta64(27, "D") else 0, "D"
         ):
-            usual = (into.max() if anchor else into.min()) + clock
-            return _regular(months.astype(np.int64), lambda k: (k + anchor).astype("M8[M]") + usual)  # noqa: B023
+            usual = (into.max() if end else into.min()) + clock
+            return _regular(months.astype(np.int64), lambda k: (k + end).astype("M8[M]") + usual)  # noqa: B023
     calendar = _open_days(days)
     return _regular(np.searchsorted(calendar, days), lambda k: calendar[k] + clock)
 

@@ -32,7 +32,7 @@ def check_order(body: Body, key: int, times: Times, lines: Any, named: bool) -> 
             f"--index none to keep the file's order, or --index {body.name(key)!r} to sort by it."
         )
     if not named and body.kinds[key] == "date":
-        _check_rivals(body, key)
+        _check_other_dates(body, key)
     how = "newest first" if index.is_monotonic_decreasing else "out of order"
     return [f"{how}, so put in time order"]
 
@@ -73,13 +73,13 @@ def check_forward(body: Body, others: list[int]) -> None:
             )
 
 
-def _check_rivals(body: Body, key: int) -> None:
+def _check_other_dates(body: Body, key: int) -> None:
     """Refuse to sort by one column of dates where another, as well named, gives another order."""
     top, orders = body.top(), {}
-    rivals = [
+    others = [
         k for k in body.of_kind("date") if top[k].is_unique and (body.role(k) or not body.role(key))
     ]
-    for k in rivals if len(rivals) > 1 else ():
+    for k in others if len(others) > 1 else ():
         with contextlib.suppress(InputError):
             orders[body.name(k)] = tuple(dates(top[k], None).argsort())
     if len(set(orders.values())) > 1:
