@@ -31,11 +31,10 @@ _THIN_SHARE = 0.02  # of the times; one outlier thins only those within a lag be
 _COLLAPSED_PATHS_ESS = 2.8  # the same harmonic mean, at which the paths have all but merged
 _MOST_DRIFT = 0.01, 0.06  # on average, and at the worst census
 _HARMLESS_ESS = 2.0  # a dip of the ESS that stays above this spoils only its own time
-_LOW_ESS_SHARE = (
-    0.017  # of N = 1000: the S&P 500 dips to 8-10, and the paper's models to 27 or more
-)
+_LOW_ESS_SHARE = 0.017  # of N = 1000: the S&P 500 dips to 8-10, the paper's models to 27 or more
 _STOP_RISK = 1.25  # times the limit of the log-likelihood's error; a closer case runs to its end
 _FEWEST_FOR_SPREAD = 4  # replicates; the variance of fewer log-likelihoods says too little
+_SPREAD_DISCOUNT = 3  # that variance is from a small sample, so only a third of it is believed
 _TIMES_LISTED = 5  # in a warning
 _ADVICE = "Look for an outlier, or use more particles or a better proposal."
 _HINT = "With no filter or smoother named, the library looks for a method that suits the model."
@@ -52,9 +51,8 @@ def likelihood_limit(n_observations: int) -> float:
 
 def _likelihood_risk(variance: float, n_particles: int, n_observations: int) -> float:
     """Over 1 if the error may well pass its limit."""
-    return _shortfall(variance * min(n_particles / _REFERENCE_N, 1.0)) / likelihood_limit(
-        n_observations
-    )
+    scaled = variance * min(n_particles / _REFERENCE_N, 1.0)
+    return _shortfall(scaled) / likelihood_limit(n_observations)
 
 
 def _shortfall(variance: float) -> float:
@@ -152,7 +150,7 @@ def pool(each: Sequence[Doubts], log_likelihoods: Sequence[float], n: int, lengt
     found = {k: text for doubts in each for k, text in doubts.items() if 2 * counts[k] >= len(each)}
     if len(each) >= _FEWEST_FOR_SPREAD:
         variance = float(np.var(log_likelihoods, ddof=1))
-        if _likelihood_risk(variance / 3, n, length) > 1:  # a third: it is from a small sample
+        if _likelihood_risk(variance / _SPREAD_DISCOUNT, n, length) > 1:
             spread = f"The replicates' log-likelihoods have an sd of {math.sqrt(variance):.2g}."
             found.setdefault("likelihood", spread)
     return found

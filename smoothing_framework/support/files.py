@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
 PathLike: TypeAlias = str | os.PathLike[str]
-_MOST_LINKS = 40
+_MOST_LINKS = 40  # as many as Linux follows
 _STEM = 24  # characters of a name that its draft's keeps: at most 96 bytes, of the usual 255
 
 

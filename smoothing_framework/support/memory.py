@@ -8,7 +8,7 @@ from pathlib import Path
 from smoothing_framework.errors import InputError, LimitError
 
 LIMIT_VARIABLE = "SMOOTHING_MAX_MEMORY"
-_ALWAYS_FITS = 2**25
+_ALWAYS_FITS = 2**25  # bytes; a small run does not pay for asking the system
 _ROOT = Path("/")
 _CGROUPS = {  # by controller, for versions 2 and 1: two files, and the prefix of a subtree's totals
     "": ("memory.max", "memory.current", ""),

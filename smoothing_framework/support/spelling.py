@@ -10,6 +10,7 @@ from smoothing_framework.errors import OptionError
 
 P = ParamSpec("P")
 R = TypeVar("R")
+_SIMILARITY = 0.5  # under difflib's 0.6, so that a short name with two slips still gets a hint
 
 
 def unknown_name(what: str, name: object, valid: Iterable[str]) -> str:
@@ -18,7 +19,7 @@ def unknown_name(what: str, name: object, valid: Iterable[str]) -> str:
     if not choices:
         return f"Unknown {what} {name!r}: there are none."
     lowered = {choice.lower(): choice for choice in choices}
-    nearest = difflib.get_close_matches(plain(str(name)).lower(), lowered, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(plain(str(name)).lower(), lowered, n=1, cutoff=_SIMILARITY)
     hint = f" Did you mean {lowered[nearest[0]]!r}?" if nearest else ""
     return f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(choices)}."
 

@@ -23,7 +23,9 @@ _CODES = [
 ]
 _HUGE = 1e19  # netCDF and GRIB fill with 1e20, 1e30 or 9.97e36
 _AMBIGUOUS = (-1, -9)  # codes where all else is positive, but likely enough as values
-_SAMPLE = 20_000
+_SAMPLE = 20_000  # values among which a code is judged, so that a long column stays quick
+_CEILING = 1.05  # times the largest other value: a 999 so close may be the instrument's limit
+_EXCESS = 3  # times as often as any neighbour, which a measured value seldom is
 
 
 def without_codes(
@@ -74,7 +76,7 @@ def _stands_out(code: float, count: int, rest: Array) -> bool:
 def _is_too_common(code: float, values: Array, rest: Array) -> bool:
     """Whether it comes up far more often than its neighbours, and is not just a ceiling."""
     count, gaps = np.count_nonzero(values == code), abs(rest - code)
-    if count < 3 or -99 < code <= 99 or not len(rest) or rest.max() < code < 1.05 * rest.max():
+    if count < 3 or -99 < code <= 99 or not len(rest) or rest.max() < code < _CEILING * rest.max():
         return False
     neighbours = np.unique(rest[gaps <= abs(code) / 2], return_counts=True)[1]
-    return bool(count >= 3 * neighbours.max(initial=1))
+    return bool(count >= _EXCESS * neighbours.max(initial=1))

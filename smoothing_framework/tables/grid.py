@@ -26,6 +26,7 @@ __all__ = ["MAX_CELLS", "MAX_COLUMNS", "MAX_LINES", "SPACES", "Grid", "read_grid
 
 WHOLE_BYTES = 500_000  # a file up to this size is its own sample
 SAMPLE_LINES = 500  # at each end of a larger one, and as many between; fewer if lines are long
+_DELIMITER_LINES = 60  # spread over the file; few, as they are split once for each delimiter
 _ERRORS = "|".join(re.escape(error[1:]) for error in SPREADSHEET_ERRORS)
 _COMMENT = re.compile(rf"[ \t]*(?:#(?!N/?A\b|{_ERRORS}|#*\d*[,;\t][-+\d])|%|//|```)", re.IGNORECASE)
 
@@ -99,7 +100,9 @@ def open_file(
     if not filled:
         raise InputError("The file holds no data.")
     delimiter = delimiter or (hint and hint[1])
-    delimiter = delimiter or find_delimiter(filled[:: len(filled) // 60 + 1], decimal_comma)
+    delimiter = delimiter or find_delimiter(
+        filled[:: len(filled) // _DELIMITER_LINES + 1], decimal_comma
+    )
     widths, wanted, unclosed = lines.shapes(delimiter)
     odd = [int(k) + 1 for k in np.flatnonzero(unclosed) if not _COMMENT.match(lines[k])]
     lines, emptied = quotes.joined(lines, odd, delimiter)

@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from smoothing_framework.errors import InputError
-from smoothing_framework.tables.cells import formats
+from smoothing_framework.tables.cells import formats, stamps
 from smoothing_framework.tables.cells.words import WEEKDAY
 from smoothing_framework.tables.layout import names
 from smoothing_framework.tables.layout.body import Body, folded
+from smoothing_framework.tables.layout.claims import MOSTLY
 from smoothing_framework.tables.selection import several_series
 from smoothing_framework.tables.time.order import show
 
-_MOST_SERIES = 2000
+_MOST_SERIES = 2000  # a column with more labels names its rows, and not their series
+_UNEVEN = 0.2  # of the usual step; months differ by half as much
+_LEAST_TOTAL = 20  # smaller counts add up to the last one by chance
 _CYCLES = re.compile(
     rf"{WEEKDAY}|spring|summer|autumn|fall|winter|[ap]m|day|night|morning|evening", re.I
 )
@@ -85,8 +88,8 @@ def _separate(codes: Any, index: Any, values: Any, worded: bool) -> bool:
         )
     ticks = index.to_numpy().astype(np.int64 if index.dtype.kind == "M" else float)
     steps, own = np.diff(ticks), pd.Series(ticks).groupby(codes).diff().dropna()
-    uneven = np.ptp(steps) > 0.2 * np.median(steps) and changes > len(sizes) and sizes.min() > 2
-    clocked = uneven and np.isclose(own, own.median(), rtol=0.1).mean() > 0.8
+    uneven = np.ptp(steps) > _UNEVEN * np.median(steps) and changes > len(sizes) and sizes.min() > 2
+    clocked = uneven and np.isclose(own, own.median(), rtol=stamps.STEP_TOLERANCE).mean() > MOSTLY
     mixed = apart and (in_turn or changes > len(codes) / 2 > 2)
     return bool(clocked or mixed or (in_turn and sizes.min() > 4))
 
@@ -99,9 +102,8 @@ def check_no_totals(labels: pd.DataFrame, values: Any) -> None:
         for line, cell in labels[k][found][:1].items() if not found.all() else ():
             raise InputError(f"Line {line}: {cell[:40]!r} sums up other rows. {ways}")
     above, last = values[:-1, 0], values[-1, 0]
-    # Small counts add up by chance.
     if (
-        last >= 20
+        last >= _LEAST_TOTAL
         and (above > 0).sum() > 2
         and not (above < 0).any()
         and np.isclose(np.nansum(above), last, rtol=1e-9)

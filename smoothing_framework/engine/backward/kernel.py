@@ -11,7 +11,10 @@ from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
 
-_BLOCK_SIZE = 2**15
+_BLOCK_SIZE = 2**15  # numbers in a block: 256 kB, which stay in cache
+_TRIAL_COST = 8  # of one proposal, in entries of an exact draw's row; also the fewest proposals
+_FEWEST_PROPOSALS = 256  # in one call of the model, so that its overhead is shared
+_ROUNDING = 1e-10  # relative: a density may pass a true bound by so much
 
 
 def blocks(n_rows: int, row_length: int, size: int = _BLOCK_SIZE) -> Iterator[slice]:
@@ -81,7 +84,7 @@ class BackwardKernel:
         not serve gets an exact draw. The law is exact either way. The default cap is about where
         the trials have cost as much as that draw.
         """
-        cap = max_trials or max(len(self.previous.weights) // 8, 8)
+        cap = max_trials or max(len(self.previous.weights) // _TRIAL_COST, _TRIAL_COST)
         indices = self._try_rejection(rng, x, cap)
         (unserved,) = (indices < 0).nonzero()
         if unserved.size:
@@ -132,14 +135,14 @@ class BackwardKernel:
         indices, waiting = np.full(len(x), -1, np.intp), np.arange(len(x))
         while waiting.size and max_trials:
             # As targets thin out each gets more trials a round, which saves calls to the model.
-            trials = min(max(len(x), 256) // waiting.size, max_trials)
+            trials = min(max(len(x), _FEWEST_PROPOSALS) // waiting.size, max_trials)
             max_trials -= trials
             size = waiting.size * trials
             proposed = numerics.independent_indices(rng.random(), self.previous.weights, size)
             x_prev = self.previous.particles.take(proposed, axis=0)
             targets = x.take(waiting.repeat(trials), axis=0)
             log_densities = checked.log_transition(self.model, self.t, x_prev, targets)
-            if log_densities.max() > bound + 1e-10 * max(abs(bound), 1.0):
+            if log_densities.max() > bound + _ROUNDING * max(abs(bound), 1.0):
                 raise ComponentError(
                     f"log_transition is {log_densities.max():.6g} at t={self.t}, above the "
                     f"log_transition_bound of {bound:.6g}. Raise the bound: draws would be biased."

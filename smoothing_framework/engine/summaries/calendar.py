@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+_RECENT = 24  # months whose days show the rule; an older one may have been another
+
 
 def continued(index: Any, times: Any) -> Any:
     """A pandas index for these later values of t. It is t itself if `index` shows no calendar."""
@@ -44,9 +46,9 @@ def _offset(index: Any) -> Any:
     step = pd.Timedelta(_median_step(local))
     if step.days >= 28 and (months := int(_median_step(12 * local.year + local.month))):
         for kind in (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd):
-            if all(map(kind().is_on_offset, local[-24:])):
+            if all(map(kind().is_on_offset, local[-_RECENT:])):
                 return kind(months)
-        if np.ptp(local.day) <= 3:
+        if np.ptp(local.day) <= 3:  # the same day, give or take a weekend
             return pd.DateOffset(months=months)
     if (
         step == pd.Timedelta(days=1)

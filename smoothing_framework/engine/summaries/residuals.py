@@ -18,6 +18,9 @@ from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.numerics.arrays import Array
 
 _FEW = 20  # draws beyond a value; with fewer, the density measures the tail better
+_FEW_TERMS = 5  # a sum that so few states carry has missed the states further out
+_AGREEMENT = 4  # Poisson sds, within which the count of draws must confirm the density's tail
+_NEGLIGIBLE = 1e-9  # of the density at the value: the rest of the tail no longer counts
 _TAIL_STEPS, _GROWTH = 40, 1.25  # which reach 3,000 sds past the value
 _TINY = 1e-300  # so no residual is beyond 37
 
@@ -99,7 +102,7 @@ def _empirical_cdfs(
         side = 0 if counts[0] < counts[2] else 2
         at, tail = _tail(forward, t, *law, drawn[:, 0], side - 1)
         # The density may have other modes, or misbehave out there: the draws must not deny it.
-        if abs(n * (at + tail) - beyond) < 4 * np.sqrt(beyond + 1):
+        if abs(n * (at + tail) - beyond) < _AGREEMENT * np.sqrt(beyond + 1):
             found[1], found[side], found[2 - side] = at, tail, 1 - at - tail
     return np.asarray(found)
 
@@ -127,7 +130,7 @@ def _tail(
         if not heights and _has_few_terms(each):  # past the last of the states
             return 0.0, np.nan
         heights.append(each.sum())
-        if heights[-1] < 1e-9 * heights[0] or not heights[-1]:
+        if heights[-1] < _NEGLIGIBLE * heights[0] or not heights[-1]:
             break
     logs, widths = np.log(np.maximum(heights, _TINY)), np.diff(gaps[: len(heights)])
     slopes = np.diff(logs) / np.where(widths > 0, widths, 1)
@@ -140,5 +143,5 @@ def _tail(
 
 
 def _has_few_terms(shares: Array) -> Array:
-    """Whether under five of the rows carry each column's sum."""
-    return np.asarray(shares.sum(axis=0) <= 5 * shares.max(axis=0))
+    """Whether a few of the rows carry each column's sum."""
+    return np.asarray(shares.sum(axis=0) <= _FEW_TERMS * shares.max(axis=0))

@@ -12,7 +12,8 @@ from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import memory
 
-_MOST_STATES = 4096
+_MOST_STATES = 4096  # the work on their transition matrix takes 670 MB
+_DRAWS_EACH, _MOST_DRAWS = 10_000, 1_000_000  # from each state, to find moves of 1 in 1000; in all
 _LEAK = 1e-6  # the chance of a step from the path to a state that was left out
 _DECLARE = "Give the model n_states = K, for the states 0 to K - 1."
 
@@ -69,7 +70,7 @@ def _reached(forward: ForwardPass, filtered: Marginals) -> Array:
     for x, _ in filtered.weighted_points():
         seen = _within_limit(np.concatenate([seen, x.astype(seen.dtype)]))
     for t in np.unique(np.linspace(1, len(forward) - 1, 3).astype(int)) if len(forward) > 1 else ():
-        starts = seen.repeat(min(10_000, 1_000_000 // len(seen)), axis=0)
+        starts = seen.repeat(min(_DRAWS_EACH, _MOST_DRAWS // len(seen)), axis=0)
         moved = checked.sample_transition(forward.problem.model, rng, int(t), starts)
         seen = _within_limit(np.concatenate([seen, moved]))
     return seen

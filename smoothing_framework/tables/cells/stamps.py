@@ -7,7 +7,10 @@ import pandas as pd
 
 from smoothing_framework.tables.cells.days import weeks
 
-_YEARS = (1500, 2200)
+STEP_TOLERANCE = 0.1  # relative: steps so close are alike, as the lengths of months are
+_ALIKE_SHARE = 0.6  # of the steps of an even series; four in five of business days' are alike
+_VALID_SHARE, _VALID_IF_NAMED = 0.9, 0.7  # of numbers like 20240131: the rest may be mistyped
+_YEARS = (1500, 2200)  # wide enough for old records and for projections
 _UNIX = (3e8, 4.2e9)  # seconds, from 1979 to 2103
 _SERIAL = (10_000, 70_000)  # a spreadsheet's days, from 1927 to 2091
 _PER_YEAR = {"quarter": (10, 4), "month": (100, 12), "week": (100, 53)}  # multiplier, most
@@ -31,7 +34,8 @@ def form(values: Any, role: str | None = None) -> str | None:
         # Ten digits that start with 17 are seconds since 1970, and no hour of the 1700s.
         fits = (day > (1900 if digits == 10 else _YEARS[0]) * 1e4) & (day < _YEARS[1] * 1e4)
         fits &= np.isin(day // 100 % 100, range(1, 13)) & np.isin(day % 100, range(1, 32))
-        if (fits & (some % 1 == 0)).mean() > (0.7 if digits == 8 and role == "time" else 0.9):
+        least = _VALID_IF_NAMED if digits == 8 and role == "time" else _VALID_SHARE
+        if (fits & (some % 1 == 0)).mean() > least:
             return "digits"
     return "unix" if _unix_scale(low) and high < _UNIX[1] * _unix_scale(low) else None
 
@@ -52,7 +56,9 @@ def is_even(values: Any, kind: str | None) -> bool:
 
 
 def _alike(steps: Any) -> bool:
-    return len(steps) > 1 and bool(np.isclose(steps, np.median(steps), rtol=0.1).mean() > 0.6)
+    return len(steps) > 1 and bool(
+        np.isclose(steps, np.median(steps), rtol=STEP_TOLERANCE).mean() > _ALIKE_SHARE
+    )
 
 
 def to_dates(values: Any, kind: str) -> pd.DatetimeIndex:

@@ -22,7 +22,7 @@ from smoothing_framework.tables.text.splitting import TEXT
 _JUDGED = 300  # cells by which a column is classed
 SPARSE = 0.02  # a column with a smaller share of its cells filled is empty
 _NUMERIC = 0.25  # a column with this share of numbers among words could be the series
-_TOP = 500  # rows
+_TOP = 500  # rows by which an order is judged; a large file's sample has up to so many in a run
 _MONTH_AND_YEAR = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")
 
 

@@ -11,6 +11,7 @@ from smoothing_framework.tables.layout import names
 from smoothing_framework.tables.layout.body import Body
 
 MOSTLY = 0.8  # of the steps between rows: an order survives a few misplaced ones
+_PLAIN_SHARE = 0.9  # of the cells of a column of times, so that a few may be mistyped
 _NO_ACCIDENT = 10  # rows: a measurement does not go up by exactly one for so long
 
 
@@ -27,7 +28,7 @@ def floats(column: "pd.Series[str]") -> Any:
     """The numbers of a column; none unless nearly all its cells are plain ones."""
     values = pd.to_numeric(column.str.replace(",", "."), errors="coerce").to_numpy(float)
     values = values[np.isfinite(values)]
-    return values if len(values) >= min(0.9 * len(column), len(column) - 1) else values[:0]
+    return values if len(values) >= min(_PLAIN_SHARE * len(column), len(column) - 1) else values[:0]
 
 
 def is_whole(values: Any) -> bool:

@@ -14,7 +14,8 @@ _HOLIDAY = 4  # business days in a row; a longer absence is a gap
 _HOLIDAYS = 0.1  # as a share of the business days; no exchange closes for more
 _JITTER = 0.3  # of a step: a weekly figure comes a day or two early before a holiday
 _NIGHT = np.timedelta64(6, "h")  # a daily break this long is closing time
-_WEEKENDS = ((5, 6), (4, 5), (6,))
+_DRIFT = np.timedelta64(3, "h")  # of a daily reading's hour, which summer time alone moves by one
+_WEEKENDS = ((5, 6), (4, 5), (6,))  # Saturday and Sunday, Friday and Saturday, or Sunday
 
 
 class _Calendar(NamedTuple):
@@ -70,7 +71,7 @@ def _calendar(times: Any) -> _Calendar | None:
     if times.dtype.kind != "M":
         return _regular(times, lambda ordinals: ordinals)
     days = times.astype("M8[D]")
-    if (days[1:] > days[:-1]).all() and np.ptp(times - days) <= np.timedelta64(3, "h"):
+    if (days[1:] > days[:-1]).all() and np.ptp(times - days) <= _DRIFT:
         return _by_day(days, (times - days)[0])
     plain = _regular(times.view(np.int64), lambda ordinals: ordinals.view(times.dtype))
     return plain if plain and plain.counts.max() == 1 else _by_session(times, days) or plain
