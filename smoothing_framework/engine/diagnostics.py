@@ -126,8 +126,7 @@ def _genealogy_doubts(families: Families, n: int, length: int) -> dict[str, str]
         worst = max(families.censuses, key=lambda census: census.variance)
         doubts["likelihood"] = (
             f"Few particles carry the weight, fewest in the steps up to t={worst.t}: the "
-            f"log-likelihood may be {_shortfall(families.variance):.3g} "
-            "too low, or more."
+            f"log-likelihood may be {_shortfall(families.variance):.3g} too low, or more."
         )
     worst = max(families.censuses, key=lambda census: census.drift)
     usual = sum(census.drift for census in families.censuses) / len(families.censuses)

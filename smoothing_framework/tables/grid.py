@@ -99,10 +99,8 @@ def open_file(
     filled = [text for text in texts if text.strip() and not _COMMENT.match(text)]
     if not filled:
         raise InputError("The file holds no data.")
-    delimiter = delimiter or (hint and hint[1])
-    delimiter = delimiter or find_delimiter(
-        filled[:: len(filled) // _DELIMITER_LINES + 1], decimal_comma
-    )
+    some = filled[:: len(filled) // _DELIMITER_LINES + 1]
+    delimiter = delimiter or (hint[1] if hint else find_delimiter(some, decimal_comma))
     widths, wanted, unclosed = lines.shapes(delimiter)
     odd = [int(k) + 1 for k in np.flatnonzero(unclosed) if not _COMMENT.match(lines[k])]
     lines, emptied = quotes.joined(lines, odd, delimiter)

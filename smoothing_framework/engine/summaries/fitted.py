@@ -88,8 +88,7 @@ def draw_observations(forward: ForwardPass, rng: np.random.Generator, t: int, x:
     if y[0].size != row.size:
         raise ComponentError(
             f"sample_observation returned shape {y.shape} at t={t}, and a row of the data has "
-            "shape "
-            f"{row.shape}."
+            f"shape {row.shape}."
         )
     return y.reshape(len(x), *row.shape)
 

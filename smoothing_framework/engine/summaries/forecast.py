@@ -54,8 +54,7 @@ class Forecast:
                     raise
                 raise InputError(
                     f"{model.label} cannot go on to t={t} ({error}). To forecast {k} steps, give "
-                    "it "
-                    f"covariates for t=0 to {first + k - 1}; they may be longer than the data."
+                    f"it covariates for t=0 to {first + k - 1}; they may be longer than the data."
                 ) from error
             states.append(x)
         self._series, self._traits = series, Traits.of(model, states[0])

@@ -56,9 +56,8 @@ def is_even(values: Any, kind: str | None) -> bool:
 
 
 def _alike(steps: Any) -> bool:
-    return len(steps) > 1 and bool(
-        np.isclose(steps, np.median(steps), rtol=STEP_TOLERANCE).mean() > _ALIKE_SHARE
-    )
+    close = len(steps) > 1 and np.isclose(steps, np.median(steps), rtol=STEP_TOLERANCE)
+    return bool(np.mean(close) > _ALIKE_SHARE)
 
 
 def to_dates(values: Any, kind: str) -> pd.DatetimeIndex:

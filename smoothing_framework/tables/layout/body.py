@@ -122,11 +122,8 @@ def _kind(column: "pd.Series[str]", name: str) -> str:
     # Numbers that cannot be read may still be the series: Rs. 5.10, or 101 1/2.
     sign = re.compile(r"\d" if is_measure(name) else r"^[^\d,]{0,8}\d+[.,]\d|^\d+ [^A-Z]")
     unread = sum(bool(sign.search(cell)) for cell in cells) / 2
-    return (
-        "number"
-        if max(counts["number"] + counts["amount"], unread) >= _NUMERIC * present
-        else "text"
-    )
+    numeric = max(counts["number"] + counts["amount"], unread)
+    return "number" if numeric >= _NUMERIC * present else "text"
 
 
 def folded(name: str) -> str:
