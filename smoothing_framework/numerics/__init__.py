@@ -54,7 +54,6 @@ _PUBLIC = {
     "resampling": (
         "independent_indices",
         "invert_rows",
-        "pivotal_counts",
         "stratified_indices",
         "systematic_indices",
     ),

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -80,6 +81,24 @@ def test_an_edit_recompiles_the_kernels_that_hold_it_and_no_others(run, tmp_path
     assert run() == ["3.0", "5.0", "first"]
     edit(tmp_path / "helpers.py", "* x", "* x * 2")
     assert run() == ["6.0", "5.0", "first"]
+
+
+def test_a_built_ins_kernels_hold_no_code_of_another(monkeypatch):
+    from smoothing_builtins.plugin import smoothing_kernels
+    from smoothing_framework.numerics import compiler, dependencies
+
+    for package in smoothing_kernels():
+        assert not hasattr(package, "absent")  # the search imports all its modules
+    read, owners = set(), set()
+    monkeypatch.setattr(dependencies, "_file", lambda path: read.add(Path(path).parent))
+    monkeypatch.setattr(dependencies, "_first_seen", {})
+    for kernel in list(compiler._kernels):
+        read.clear()
+        dependencies.digest(kernel.py_func)
+        home = Path(kernel.py_func.__code__.co_filename).parent
+        assert read == {home, Path(numerics.__file__).parent}, kernel
+        owners.add(home.parent.name)
+    assert owners >= {"filters", "grid", "guide", "resamplers", "smoothers"}
 
 
 def test_the_digest_follows_what_numba_compiles():

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.filters import kernels
 from smoothing_builtins.filters.weighting import look_ahead, proposed, weigh
 from smoothing_builtins.proposals import Prior
 from smoothing_framework import Array, checked, numerics
@@ -65,7 +66,7 @@ class SQMC(sf.ForwardFilter):
         t, n, guided = previous.t + 1, len(previous.weights), self._guided and y is not None
         lookahead = look_ahead(model, self.proposal if guided else None, self.widen, previous, y)
         weights = previous.weights if lookahead is None else lookahead.adjusted.weights
-        order = numerics.sort_order(previous.particles)
+        order = kernels.sort_order(previous.particles)
         ancestors = order.take(numerics.systematic_indices(rng.random(), weights.take(order), n))
         x_prev = previous.particles.take(ancestors, 0)
         u = _uniforms(rng, model, x_prev)
@@ -80,4 +81,4 @@ class SQMC(sf.ForwardFilter):
 
 def _uniforms(rng: np.random.Generator, model: sf.StateSpaceModel, like: Array) -> Array:
     shape = like.shape[1:] if model.uniform_shape is None else model.uniform_shape
-    return numerics.scrambled_net(rng.random(), len(like), math.prod(shape)).reshape(-1, *shape)
+    return kernels.scrambled_net(rng.random(), len(like), math.prod(shape)).reshape(-1, *shape)

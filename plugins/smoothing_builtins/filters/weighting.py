@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.filters import kernels
 from smoothing_framework import Array, checked
 
 
@@ -51,7 +52,7 @@ def look_ahead(
         )
     if widen:
         cloud = previous if found is None else found.adjusted
-        logs = sf.numerics.log_widening(x_prev, cloud.weights, cloud.log_weights, widen)
+        logs = kernels.log_widening(x_prev, cloud.weights, cloud.log_weights, widen)
         found = _adjust(previous, logs if found is None else logs + found.log_values)
     return found
 

@@ -9,10 +9,10 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
-from smoothing_builtins.smoothers import forgetting
+from smoothing_builtins.smoothers import forgetting, kernels
 from smoothing_builtins.smoothers.path_space import Genealogy
 from smoothing_builtins.smoothers.trajectories import lineages
-from smoothing_framework import Array, numerics
+from smoothing_framework import Array
 
 _SHORT = 20  # observations: on so few, no lag would be much shorter than the series
 _MARGIN = 2  # times the lag at which a correlation is lost in noise, which squares what is left
@@ -50,7 +50,7 @@ class AdaptiveLag(sf.BackwardSmoother):
         reaches = np.maximum.accumulate(measured + np.outer([_MARGIN, 2 * _MARGIN], depths), axis=1)
         horizons = ends[reaches.clip(max=len(ends) - 1)][:, np.searchsorted(ends[measured], times)]
         ancestry = history.log_weights, *history.ancestry(range(len(history)))
-        weights, later = (numerics.descendant_weights(*ancestry, one) for one in horizons)
+        weights, later = (kernels.descendant_weights(*ancestry, one) for one in horizons)
         pairs = [_sums(one, history, weights, later) for one in forward.problem.functionals]
         return sf.Smoothing(
             estimates=[None if pair is None else pair[0] for pair in pairs],

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.smoothers import kernels
 from smoothing_framework import Array
 
 _TIMES, _LONGEST_STRIDE = 12, 8  # neighbouring times are alike, so a long series is sampled
@@ -31,7 +32,7 @@ class Trajectories:
         totals: list[Array | None] = [None] * len(functionals)
         if len(functionals) == 1 and functionals[0].is_state:
             x = np.asarray(self.particles, np.float64)
-            total = sf.numerics.path_sums(x.reshape(*x.shape[:2], -1), self.indices, self.weights)
+            total = kernels.path_sums(x.reshape(*x.shape[:2], -1), self.indices, self.weights)
             return [total.reshape(x.shape[2:])]
         ahead: deque[Array] = deque(maxlen=max(f.lag for f in functionals) + 1)  # t, t + 1, ...
         for t in reversed(range(len(self.indices))):
@@ -47,7 +48,7 @@ class Trajectories:
         """How many particles, in effect, equally weighted paths are drawn from at each time."""
         length = len(self.indices)
         stride = min(1 + length // _TIMES, _LONGEST_STRIDE)
-        shares = sf.numerics.coincidences(self.indices[::stride].copy(), n_particles)
+        shares = kernels.coincidences(self.indices[::stride].copy(), n_particles)
         return np.repeat(1 / np.maximum(shares, 1 / n_particles), stride)[:length]
 
     def states(self) -> Array:
