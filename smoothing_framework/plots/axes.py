@@ -1,8 +1,7 @@
 """The colours, axes and labels that all pictures share."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -10,18 +9,29 @@ from smoothing_framework.engine.results import FilterResult
 from smoothing_framework.errors import InputError, UnavailableError
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.support.spelling import unknown_name
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    import pandas as pd
+    from matplotlib.axes import Axes as Axes
+else:  # matplotlib is optional, and slow to import
+    Axes = Any
 
 DARK, MID, LIGHT = "#0b3c5d", "#d9822b", "#c3d7e8"
-STYLES = [
-    ("o", "-", DARK),
-    ("s", "--", MID),
-    ("^", ":", "black"),
-    ("D", "-.", "grey"),
-    ("x", "-", MID),
+STYLES: list[dict[str, Any]] = [
+    {"marker": "o", "linestyle": "-", "color": DARK},
+    {"marker": "s", "linestyle": "--", "color": MID},
+    {"marker": "^", "linestyle": ":", "color": "black"},
+    {"marker": "D", "linestyle": "-.", "color": "grey"},
+    {"marker": "x", "linestyle": "-", "color": MID},
 ]
+CROWDED = 500  # times, from which points of the usual size run together
+
+
+class Tabulated(Protocol):
+    """A posterior, a study or a fit. Their modules lie above this one."""
+
+    def to_frame(self) -> "pd.DataFrame": ...
 
 
 def require_matplotlib() -> None:
@@ -34,14 +44,14 @@ def require_matplotlib() -> None:
         ) from None
 
 
-def given_or_new(ax: Axes | None) -> Axes:
-    """The user's axes, or those of a new figure."""
+def given_or_new(ax: Axes | None, height: float = 4, width: float = 8) -> Axes:
+    """The user's axes, or those of a new figure of so many inches."""
     if ax is not None:
         return ax
     require_matplotlib()
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=(8, 4), layout="constrained")[1]
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
 
 
 def time_axes(result: FilterResult, ax: Axes | None) -> tuple[Axes, Any]:
@@ -63,9 +73,19 @@ def time_axes(result: FilterResult, ax: Axes | None) -> tuple[Axes, Any]:
 def column(values: Array, k: int) -> Array:
     """Coordinate k of a state at each time."""
     columns = values.reshape(len(values), -1)
-    if as_count("coordinate", k, minimum=0) >= columns.shape[1]:
-        raise InputError(f"The state has {columns.shape[1]} coordinate(s); got coordinate={k}.")
-    return columns[:, k]
+    return columns[:, numbered(k, columns.shape[1], ())]
+
+
+def numbered(coordinate: int | str, count: int, names: Sequence[str], data: bool = False) -> int:
+    """The number of a state's coordinate, or of a column of the data, from its name or number."""
+    owner, noun = ("The data have", "column") if data else ("The state has", "coordinate")
+    if isinstance(coordinate, str):
+        if coordinate not in names:
+            raise InputError(unknown_name(noun, coordinate, names))
+        return names.index(coordinate)
+    if as_count("coordinate", coordinate, minimum=0) >= count:
+        raise InputError(f"{owner} {count} {noun}(s); got coordinate={coordinate}.")
+    return int(coordinate)
 
 
 def plain(text: object) -> str:

@@ -1,21 +1,22 @@
 """Whether the model fits."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from smoothing_framework.engine.results import FilterResult
 from smoothing_framework.errors import InputError
-from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.plots import panels
-from smoothing_framework.plots.axes import DARK, LIGHT, MID, given_or_new, legend, time_axes
-from smoothing_framework.support.spelling import unknown_name
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from smoothing_framework.plots.axes import (
+    CROWDED,
+    DARK,
+    LIGHT,
+    MID,
+    Axes,
+    given_or_new,
+    legend,
+    numbered,
+    time_axes,
+)
 
 _Z = 1.96  # the shaded parts hold 95% under a true model
 
@@ -27,19 +28,18 @@ def residuals(result: FilterResult, *, coordinate: int | str = 0, ax: Axes | Non
     """
     from scipy.special import betaincinv, ndtri
 
-    j = _column(result, coordinate)
+    series = result.observations
+    j = numbered(coordinate, series.values[0].size, series.names, data=True)
     values = result.residuals().reshape(result.n_observations, -1)[:, j]
     seen = np.sort(values[values == values])
     if len(seen) < 2:
         raise InputError("A picture of residuals needs at least two observations.")
-    first = given_or_new(ax)
-    if ax is None:
-        first.figure.set_figheight(5.5)  # type: ignore[union-attr]
+    first = given_or_new(ax, height=5.5)
     over_time, lagged, against = panels.divided(first, [(0, slice(None)), (1, 0), (1, 1)], 0, False)
 
     times = time_axes(result, over_time)[1]
     over_time.axhspan(-_Z, _Z, color=LIGHT, linewidth=0, label="95% under the model")
-    over_time.plot(times, values, ".", color=DARK, markersize=4 if len(seen) < 500 else 2)
+    over_time.plot(times, values, ".", color=DARK, markersize=4 if len(seen) < CROWDED else 2)
     over_time.set_ylabel(f"residual of {panels.data_label(result, j)}")
     legend([over_time])
 
@@ -56,19 +56,6 @@ def residuals(result: FilterResult, *, coordinate: int | str = 0, ax: Axes | Non
     against.plot(middle, seen, ".", color=DARK, markersize=3)
     against.set(xlabel="normal quantile", ylabel="sorted residual")
     return over_time
-
-
-def _column(result: FilterResult, coordinate: int | str) -> int:
-    series = result.observations
-    if isinstance(coordinate, str):
-        if coordinate not in series.names:
-            raise InputError(unknown_name("column", coordinate, series.names))
-        return series.names.index(coordinate)
-    if as_count("coordinate", coordinate, minimum=0) >= series.values[0].size:
-        raise InputError(
-            f"The data have {series.values[0].size} column(s); got coordinate={coordinate}."
-        )
-    return coordinate
 
 
 def _autocorrelations(values: Array, lags: Array) -> Array:

@@ -1,27 +1,23 @@
 """A fit's way to its estimate."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from smoothing_framework.errors import UnavailableError
 from smoothing_framework.plots.axes import (
     STYLES,
+    Axes,
+    Tabulated,
     finish,
     given_or_new,
     plain,
 )
 
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
 
-
-class Fit(Protocol):
+class Fit(Tabulated, Protocol):
     """What is drawn of an `sf.FitResult`, whose `plot` method calls this module."""
 
     @property
@@ -29,8 +25,6 @@ class Fit(Protocol):
 
     @property
     def trace(self) -> Sequence[Any]: ...
-
-    def to_frame(self) -> pd.DataFrame: ...
 
 
 def trace(fit: Fit, *, ax: Axes | None = None) -> Axes:
@@ -44,17 +38,8 @@ def trace(fit: Fit, *, ax: Axes | None = None) -> Axes:
     gaps = values - table["estimate"].to_numpy()
     errors = table["standard_error"].to_numpy()
     units = np.where(np.isnan(errors), np.abs(gaps).max(axis=0), errors)
-    for name, gap, unit, (marker, line, color) in zip(
-        table.index, gaps.T, units, itertools.cycle(STYLES)
-    ):
-        ax.plot(
-            gap / (unit or 1),
-            marker=marker,
-            linestyle=line,
-            color=color,
-            markersize=4,
-            label=plain(name),
-        )
+    for name, gap, unit, style in zip(table.index, gaps.T, units, itertools.cycle(STYLES)):
+        ax.plot(gap / (unit or 1), **style, markersize=4, label=plain(name))
     ax.set_xlabel("iteration")
     ax.locator_params(axis="x", integer=True)
     if fit.converged:

@@ -1,8 +1,7 @@
 """Which panels a picture of a result has, and their axes."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,14 +10,20 @@ from smoothing_framework.engine.summaries.fitted import linear_view
 from smoothing_framework.errors import InputError
 from smoothing_framework.interfaces.filters.circular import near
 from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.plots.axes import column, given_or_new, plain, time_axes
-from smoothing_framework.support.spelling import unknown_name
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from smoothing_framework.plots.axes import (
+    Axes,
+    column,
+    given_or_new,
+    numbered,
+    plain,
+    time_axes,
+)
 
 _PANEL_INCHES = 1.7
 _MOST_DATA = 4  # panels of data alone
+# Data are drawn on a state's scale if their regression on its mean is near the identity.
+_SLOPES = 0.75, 1.5  # more room above 1, since smoothing shrinks the mean
+_OFFSET = 0.25  # in the data's sds: too little to pull the two apart in the picture
 
 
 class _Unnamed(int):
@@ -37,29 +42,21 @@ class Panel(NamedTuple):
 
 def coordinate_of(result: FilterResult, coordinate: int | str) -> int:
     """Its number, from its name or its number."""
-    if not isinstance(coordinate, str):
-        column(result._outset.first.particles[:1], coordinate)
-        return int(coordinate)
-    if coordinate not in result.state_names:
-        raise InputError(unknown_name("coordinate", coordinate, result.state_names))
-    return result.state_names.index(coordinate)
+    return numbered(coordinate, result._outset.first.particles[0].size, result.state_names)
 
 
 def state_label(result: FilterResult, k: int) -> str:
     """What to call a coordinate."""
-    vector = result._outset.first.particles[0].size > 1
-    return (
-        plain(result.state_names[k]) if result.state_names else f"state {k}" if vector else "state"
-    )
+    return _label("state", k, result._outset.first.particles[0].size, result.state_names)
 
 
 def data_label(result: FilterResult, j: int) -> str:
     """What to call a column of the data."""
-    series = result.observations
-    vector = series.values[0].size > 1
-    return (
-        plain(series.names[j]) if series.names else f"observation {j}" if vector else "observation"
-    )
+    return _label("observation", j, result.observations.values[0].size, result.observations.names)
+
+
+def _label(noun: str, k: int, count: int, names: Sequence[str]) -> str:
+    return plain(names[k]) if names else f"{noun} {k}" if count > 1 else noun
 
 
 def plan(result: FilterResult, means: Array, coordinate: int | str, data: bool) -> list[Panel]:
@@ -95,7 +92,7 @@ def shared_column(result: FilterResult, mean: Array, k: int) -> int | None:
             y = near(y, x, [0]) if abs(y).max() <= 2 * np.pi else y
         if len(y) > 2 and x.var() > 0:
             slope = np.cov(x, y, ddof=0)[0, 1] / x.var()
-            if 0.75 < slope < 1.5 and abs((y - x).mean()) < 0.25 * y.std():
+            if _SLOPES[0] < slope < _SLOPES[1] and abs((y - x).mean()) < _OFFSET * y.std():
                 return j
     return None
 
@@ -104,9 +101,7 @@ def stacked(
     result: FilterResult, ax: Axes | None, count: int, main: int = 0
 ) -> tuple[list[Axes], Any]:
     """Axes over one time axis in the room of `ax`, which is the `main` one; and the times."""
-    first = given_or_new(ax)
-    if ax is None and count > 1:
-        first.figure.set_figheight(1.2 + count * _PANEL_INCHES)  # type: ignore[union-attr]
+    first = given_or_new(ax, height=1.2 + count * _PANEL_INCHES) if count > 1 else given_or_new(ax)
     axes = [first] if count == 1 else divided(first, [(k, 0) for k in range(count)], main, True)
     for one in axes:
         times = time_axes(result, one)[1]

@@ -1,23 +1,11 @@
 """The health of the particles: their weights and their ancestry."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from smoothing_framework.engine.results import FilterResult, SmoothingResult
 from smoothing_framework.interfaces.fields import as_count
-from smoothing_framework.plots.axes import (
-    DARK,
-    LIGHT,
-    column,
-    finish,
-    time_axes,
-)
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from smoothing_framework.plots.axes import DARK, LIGHT, Axes, column, finish, time_axes
+from smoothing_framework.plots.panels import coordinate_of
 
 
 def ess(result: FilterResult, *, ax: Axes | None = None) -> Axes:
@@ -33,8 +21,8 @@ def ancestry(
     result: SmoothingResult, *, n_paths: int = 30, coordinate: int = 0, ax: Axes | None = None
 ) -> Axes:
     """Ancestral lines of the last particles, which merge going back, over the result's paths."""
+    coordinate = coordinate_of(result, coordinate)
     paths, history = result.paths[:, : as_count("n_paths", n_paths)], result.forward.store()
-    column(paths[:, 0], coordinate)
     chosen = np.searchsorted(history[-1].weights.cumsum(), (np.arange(n_paths) + 0.5) / n_paths)
     lines = []
     for t in reversed(range(len(history))):

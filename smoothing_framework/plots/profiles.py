@@ -1,16 +1,11 @@
 """A profile likelihood."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.plots.axes import DARK, LIGHT, MID, finish, given_or_new, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from smoothing_framework.plots.axes import DARK, LIGHT, MID, Axes, finish, given_or_new, plain
 
 
 class Profile(Protocol):

@@ -1,8 +1,6 @@
 """The states over time, and after the data end."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +13,11 @@ from smoothing_framework.interfaces.models.traits import Traits, angles_of
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.plots import panels
 from smoothing_framework.plots.axes import (
+    CROWDED,
     DARK,
     LIGHT,
     MID,
+    Axes,
     column,
     finish,
     legend,
@@ -26,9 +26,6 @@ from smoothing_framework.plots.axes import (
     time_axes,
 )
 from smoothing_framework.plots.panels import FIRST
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _PALE = "#f5dcc0"
 _MOST_REGIMES = 8  # a finite state with more values is drawn as a number
@@ -76,10 +73,7 @@ def filtered_and_smoothed(
         (result.smoothed, "-", DARK, "smoothed"),
     ):
         ax.plot(
-            *_round(centre, times, column(law.mean, k)),
-            style,
-            color=color,
-            label=f"{name} mean",
+            *_round(centre, times, column(law.mean, k)), style, color=color, label=f"{name} mean"
         )
     return finish(ax, panels.state_label(result, k))
 
@@ -124,7 +118,7 @@ def _draw(
         labels, centre = [], None if k is None else _centre(column(law.mean, k), k in traits.angles)
         if j is not None:
             centre = _centre(column(values, j), j in data_angles) if k is None else centre
-            size, color, layer = (4, "0.4", 2) if len(values) < 500 else (1.5, "0.5", 0.5)
+            size, color, layer = (4, "0.4", 2) if len(values) < CROWDED else (1.5, "0.5", 0.5)
             points = _round(centre, times, column(values, j))
             one.plot(*points, ".", color=color, markersize=size, zorder=layer, label="data")
             labels.append(panels.data_label(result, j))

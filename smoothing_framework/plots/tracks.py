@@ -1,9 +1,6 @@
 """A path in the plane."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,13 +8,18 @@ from smoothing_framework.engine.results import FilterResult
 from smoothing_framework.errors import InputError
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.plots import panels
-from smoothing_framework.plots.axes import DARK, LIGHT, MID, column, finish, given_or_new
+from smoothing_framework.plots.axes import (
+    DARK,
+    LIGHT,
+    MID,
+    Axes,
+    column,
+    finish,
+    given_or_new,
+)
 from smoothing_framework.plots.states import as_level, best_laws
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_ELLIPSES = 25
+_ELLIPSES = 25  # by default: more would hide the path
 
 
 def track(
@@ -37,11 +39,8 @@ def track(
     from matplotlib.patches import Ellipse
 
     as_level(level)
-    pair = (
-        []
-        if isinstance(coordinates, str | int)
-        else [panels.coordinate_of(result, k) for k in coordinates]
-    )
+    given = () if isinstance(coordinates, str | int) else coordinates
+    pair = [panels.coordinate_of(result, k) for k in given]
     if len(pair) != 2 or pair[0] == pair[1]:
         raise InputError(
             f"coordinates must be two different ones, as in (0, 1); got {coordinates!r}."
@@ -49,9 +48,7 @@ def track(
     name, law = best_laws(result)
     path, length = law.mean[:, pair], result.n_observations
     every = -(-length // _ELLIPSES) if every is None else as_count("every", every)
-    new, ax = ax is None, given_or_new(ax)
-    if new:
-        ax.figure.set_figheight(6)  # type: ignore[union-attr]
+    ax = given_or_new(ax, height=6)
     seen = [panels.shared_column(result, path[:, i], k) for i, k in enumerate(pair)]
     if data and None not in seen:
         points = (column(result.observations.values, j or 0) for j in seen)
@@ -60,15 +57,8 @@ def track(
         variances, axes = np.linalg.eigh(law.covariance[t][np.ix_(pair, pair)])
         width, height = 2 * np.sqrt(-2 * np.log1p(-level) * np.maximum(variances, 0))
         angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
-        ellipse = Ellipse(
-            tuple(path[t]),
-            width,
-            height,
-            angle=angle,
-            facecolor=(LIGHT, 0.6),
-            edgecolor=DARK,
-            linewidth=0.5,
-        )
+        ellipse = Ellipse(tuple(path[t]), width, height, angle=angle)
+        ellipse.set(facecolor=(LIGHT, 0.6), edgecolor=DARK, linewidth=0.5)
         ax.add_patch(ellipse).set_label("" if t else f"{100 * level:g}% ellipse")
     ax.plot(*path.T, color=DARK, label=f"{name} mean")
     ax.plot(*path[0], "o", color=MID, label="start")
