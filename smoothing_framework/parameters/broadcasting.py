@@ -6,7 +6,7 @@ counts only if every particle then gets just what a plain model with that partic
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import attrs
 import numpy as np
@@ -50,8 +50,7 @@ def spread_over(
     for name, layout in layouts.items():
         value = np.moveaxis(values[name], 0, -1) if "last" in layout else values[name]
         changes[name] = value[..., None] if "column" in layout else value
-    spread: StateSpaceModel = replaced(base, changes, _unchecked)
-    return spread
+    return cast(StateSpaceModel, replaced(base, changes, _unchecked))
 
 
 def _unchecked(base: Any, changes: Mapping[str, Any]) -> Any:

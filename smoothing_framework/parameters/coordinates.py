@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from smoothing_framework.errors import IncompatibleError, InputError
-from smoothing_framework.interfaces.fields import Domain
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.covariances import covariances
@@ -16,6 +15,8 @@ from smoothing_framework.parameters.names import Field, fields, replaced, select
 from smoothing_framework.parameters.transforms import Bounded, Ordered, Probabilities, Transform
 from smoothing_framework.support.layout import Layout
 from smoothing_framework.support.spelling import unknown_name
+
+_STEP = 1e-5  # near the cube root of the precision, where rounding and truncation errors meet
 
 
 class Parameters:
@@ -60,10 +61,8 @@ class Parameters:
         self._arrange()
 
     def _transform(self, name: str, held: Array) -> Transform:
-        value, domain = (
-            np.asarray(self._fields[name].value),
-            cast(Domain, self._fields[name].domain),
-        )
+        value, domain = self._fields[name]
+        assert domain is not None
         ends = self._ranges.get(name, (domain.lower, domain.upper))
         if domain.structure in ("covariance", "diagonal"):
             return covariances(name, held, value, ends, full=domain.structure == "covariance")
@@ -169,11 +168,10 @@ class Parameters:
         model: Any = self._model
         if self._nested:
             model = replaced(model, {name: values[name] for name in self.names if name in values})
-        else:  # a fit builds thousands of models
+        else:  # a third quicker, and a fit builds thousands of models
             changes = {self._aliases[name]: values[name] for name in self.names if name in values}
             model = attrs.evolve(model, **changes)
-        changed: StateSpaceModel = model
-        return changed
+        return cast(StateSpaceModel, model)
 
     def coordinates(self, model: StateSpaceModel) -> Array:
         """The u of a model of the same form, by the same transforms."""
@@ -181,7 +179,7 @@ class Parameters:
 
     def nudges(self, u: Array) -> Array:
         """Rows that move one coordinate each, by a step that suits central differences."""
-        return np.diag(1e-5 * np.where(self.logarithmic, 1.0, np.maximum(np.abs(u), 1.0)))
+        return np.diag(_STEP * np.where(self.logarithmic, 1.0, np.maximum(np.abs(u), 1.0)))
 
     def jacobian(self, u: Array) -> Array:
         """d flat / du: (entries, coordinates)."""

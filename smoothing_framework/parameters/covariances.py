@@ -9,7 +9,7 @@ from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.transforms import Bounded, Ends, Transform
 
 
-def covariances(name: str, held: Array, value: Array, ends: Ends, full: bool) -> Transform:
+def covariances(name: str, held: Array, value: Array | float, ends: Ends, full: bool) -> Transform:
     """A held entry holds its mirror image too, and a variance held at zero its whole row."""
     d = held.shape[-1] if held.ndim > 1 else 1
     stack, diagonal = held.reshape(-1, d, d), np.eye(d, dtype=bool)

@@ -27,15 +27,9 @@ class Entry:
             )
         self.bounds = tuple(parameters.bounds[:, self._index].tolist())
         self.logarithmic = bool(np.isfinite(self.bounds).any())
-        self._scale = Interval(*self.bounds)
-
-    def value(self, place: Array) -> Array:
-        """From places to the parameter's own units."""
-        return self._scale.value(place)
-
-    def place(self, value: Array) -> Array:
-        """And back."""
-        return self._scale.coordinates(value)
+        scale = Interval(*self.bounds)
+        self.value, self.place = scale.value, scale.coordinates
+        """From places to the parameter's own units, and back."""
 
     def place_at(self, u: Array) -> float:
         """At a point in the fit's coordinates."""

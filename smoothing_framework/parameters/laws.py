@@ -11,7 +11,7 @@ from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.names import Field
 from smoothing_framework.parameters.transforms import Ordered, Probabilities, Transform
 
-_LEAST_MASS = 1e-6  # of a prior, within its parameter's range
+_LEAST_MASS = 1e-6  # of a prior within its parameter's range: less is surely a mistake
 _CELLS = 4000  # for each entry, in the integral over ordered values: its error is near 1 / _CELLS^2
 
 
@@ -90,9 +90,8 @@ class _Entries(Law):
         """Each free entry's own distribution, along the last axis."""
         calls = [getattr(one, method if hasattr(one, method) else "icdf") for one in self._each]
         if len(calls) > 1:
-            return np.array([call(x) for call, x in zip(calls, entries.T, strict=True)]).T.reshape(
-                entries.shape
-            )
+            columns = [call(x) for call, x in zip(calls, entries.T, strict=True)]
+            return np.array(columns).T.reshape(entries.shape)
         found = np.asarray(calls[0](value := self._filled(entries)))
         if found.shape != value.shape:
             raise ValueError(f"it has shape {self._held.shape}, and the prior {found.shape}")

@@ -1,5 +1,6 @@
 """Priors on the parameters as the model declares them, as a density over free coordinates."""
 
+import functools
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -17,6 +18,7 @@ from smoothing_framework.support.spelling import unknown_name
 
 Priors: TypeAlias = Mapping[str, Any] | Callable[..., float]
 """A SciPy distribution for each free parameter, or one function that gives their log-density."""
+_LogDensity: TypeAlias = Callable[[dict[str, Any]], float]
 
 
 @attrs.frozen(eq=False)
@@ -25,7 +27,7 @@ class Prior:
 
     parameters: Parameters
     laws: Mapping[str, Law] | None
-    joint: Callable[[dict[str, Any]], Any] | None = None
+    joint: _LogDensity
 
     @classmethod
     def of(cls, model: StateSpaceModel, priors: Priors, fixed: str | Iterable[str]) -> "Prior":
@@ -38,7 +40,7 @@ class Prior:
                     "priors must be a dict with a SciPy distribution for each of "
                     f"{', '.join(free.names)}; or a function that gives their joint log-density."
                 )
-            return cls(free, None, _Joint.of(priors, free.names))
+            return cls(free, None, _joint(priors, free.names))
         fields = Parameters.declared(model)
         for name in (name for name in priors if name not in free.names):
             if name in fields and not any(one.startswith(f"{name}.") for one in free.names):
@@ -52,21 +54,16 @@ class Prior:
             )
         laws = {k: law_for(k, priors[k], fields[k], t) for k, t in free.transforms.items()}
         inside = free.with_values({k: law.within(fields[k].value) for k, law in laws.items()})
-        return cls(Parameters(inside, fixed, {name: law.range for name, law in laws.items()}), laws)
+        narrowed = Parameters(inside, fixed, {name: law.range for name, law in laws.items()})
+        return cls(narrowed, laws, functools.partial(_independent, laws))
 
     @np.errstate(all="ignore")
     def log_density(self, u: Array) -> float:
         """Of u."""
-        values = self.parameters.values(u)
-        if not np.isfinite(u).all():
+        total = self.joint(self.parameters.values(u)) if np.isfinite(u).all() else -math.inf
+        if not math.isfinite(total):  # +inf comes of a value rounded onto a pole at a bound
             return -math.inf
-        if self.laws is not None:
-            level = sum(law.log_density(values[name]) for name, law in self.laws.items())
-            level = level if level < math.inf else -math.inf  # rounded onto a pole at a bound
-        else:
-            assert self.joint is not None
-            level = self.joint(values)
-        return float(level + self.parameters.log_jacobian(u)) if level > -math.inf else -math.inf
+        return float(total + self.parameters.log_jacobian(u))
 
     @np.errstate(all="ignore")
     def sample(self, rng: np.random.Generator) -> Array:
@@ -80,30 +77,28 @@ class Prior:
             return np.full(len(self.parameters.start), np.nan)
 
 
-@attrs.frozen(eq=False)
-class _Joint:
-    """Takes the parameters by name, or as one dict."""
+def _independent(laws: Mapping[str, Law], values: dict[str, Any]) -> float:
+    return sum(law.log_density(values[name]) for name, law in laws.items())
 
-    function: Callable[..., Any]
-    by_name: bool
 
-    @classmethod
-    def of(cls, function: Callable[..., Any], names: tuple[str, ...]) -> "_Joint":
-        signature = inspect.signature(function)
-        try:
-            signature.bind(**dict.fromkeys(names))
-        except TypeError as fault:
-            if len(signature.parameters) != 1 or set(signature.parameters) & set(names):
-                raise InputError(
-                    f"The prior must take {', '.join(names)} by name, or one dict of them: {fault}."
-                ) from None
-            return cls(function, False)
-        return cls(function, True)
+def _joint(function: Callable[..., Any], names: tuple[str, ...]) -> _LogDensity:
+    """The user's function, checked. It takes the parameters by name, or as one dict."""
+    signature = inspect.signature(function)
+    try:
+        signature.bind(**dict.fromkeys(names))
+    except TypeError as fault:
+        if len(signature.parameters) != 1 or set(signature.parameters) & set(names):
+            raise InputError(
+                f"The prior must take {', '.join(names)} by name, or one dict of them: {fault}."
+            ) from None
+        return functools.partial(_checked, function, False)
+    return functools.partial(_checked, function, True)
 
-    def __call__(self, values: dict[str, Any]) -> float:
-        level = np.asarray(self.function(**values) if self.by_name else self.function(values))
-        if level.dtype.kind not in "iuf" or level.size != 1 or not level.item() < math.inf:
-            raise ComponentError(
-                f"The prior returned {level} at {values}; it must be one log-density, or -inf."
-            )
-        return float(level.item())
+
+def _checked(function: Callable[..., Any], by_name: bool, values: dict[str, Any]) -> float:
+    found = np.asarray(function(**values) if by_name else function(values))
+    if found.dtype.kind not in "iuf" or found.size != 1 or not found.item() < math.inf:
+        raise ComponentError(
+            f"The prior returned {found} at {values}; it must be one log-density, or -inf."
+        )
+    return float(found.item())

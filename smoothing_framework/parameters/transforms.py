@@ -13,6 +13,8 @@ from smoothing_framework.numerics.arrays import Array
 
 Ends: TypeAlias = tuple[float, float]
 _LARGEST_LOG_ODDS = 2.0  # past this, a row's reference entry is no longer among its large ones
+_LEAST_LOG_ODDS = -300.0  # far from underflow, since a zero could never grow again
+_TINY = 1e-300  # stands for a probability of zero, whose log is not finite
 
 
 class Interval:
@@ -157,17 +159,15 @@ class Probabilities(Transform):
         return bool(u.max(initial=0) < _LARGEST_LOG_ODDS)
 
     def coordinates(self, value: Array) -> Array:
-        logs = np.log(np.maximum(value, 1e-300)).reshape(self._varying.shape)
+        logs = np.log(np.maximum(value, _TINY)).reshape(self._varying.shape)
         return np.asarray((logs - np.take_along_axis(logs, self._largest, 1))[self._varying])
 
     def value(self, u: Array) -> Array:
         odds = self.possible.astype(float)
-        odds[self._varying] = np.exp(np.maximum(u, -300.0))  # a zero could never grow again
+        odds[self._varying] = np.exp(np.maximum(u, _LEAST_LOG_ODDS))
         totals = odds.sum(axis=1, keepdims=True)
-        if self._whole:
-            return np.asarray(odds / totals).ravel()
         return np.asarray(self._rest + odds / np.maximum(totals, 1) * self.shares).ravel()
 
     def log_jacobian(self, u: Array) -> float:
-        scale = 0.0 if self._whole else np.log(self.shares[self.possible.any(axis=1)]).sum()
+        scale = np.log(self.shares[self.possible.any(axis=1)]).sum()
         return float(np.log(self.value(u)[self.possible.ravel()]).sum() - scale)
