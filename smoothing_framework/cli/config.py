@@ -14,7 +14,7 @@ import attrs
 from smoothing_framework.engine import registry
 from smoothing_framework.errors import InputError
 from smoothing_framework.interfaces.fields import DOMAIN_KEY
-from smoothing_framework.support.spelling import plain
+from smoothing_framework.support.spelling import check_option_names, plain
 
 _FENCE = re.compile(r"^[ \t]*(```|~~~)[\w \t]*$", re.MULTILINE)
 _NUMERIC = re.compile(r"\b(float|int|bool|Array|ArrayLike|ndarray|NDArray)\b")
@@ -103,6 +103,16 @@ def as_options(given: Mapping[str, Any], *classes: Any) -> dict[str, Any]:
             raise InputError(f"{name} is set twice, as {spellings[name]} and as {key}.")
         spellings[name], options[name] = key, _unquoted(value) if known.get(name) else value
     return options
+
+
+def shared_options(
+    owner: str, given: Mapping[str, Any], classes: Mapping[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """For each class, the settings that it has an option for. Each must suit at least one."""
+    options = as_options(given, *classes.values())
+    known = {name: registry.options_of(cls) for name, cls in classes.items()}
+    check_option_names(owner, options, set().union(*known.values()))
+    return {name: {k: v for k, v in options.items() if k in known[name]} for name in classes}
 
 
 def _takes_numbers(cls: Any, option: inspect.Parameter) -> bool:

@@ -87,23 +87,12 @@ def fit(**flags: Any) -> None:
         output.write_settings({"model": saved} if tables else saved, flags["save"])
     if flags["out"]:
         output.write_table(result.to_frame().rename_axis("parameter"), flags["out"])
-    if flags["plot"] and result.trace:
-        output.write_plot(result.plot, f"Fitting {start.label}", flags["plot"])
+    if result.trace:
+        call.plot(f"Fitting {start.label}", result.plot)
     if flags["as_json"]:
-        names = (
-            "n_observations",
-            "n_missing",
-            "converged",
-            "message",
-            "method",
-            "at_bound",
-            "log_likelihood",
-            "log_likelihood_standard_error",
-            "aic",
-            "parameters",
-            "standard_errors",
-        )
-        facts = {name: getattr(result, name) for name in names}
+        names = ["n_observations", "n_missing", "converged", "message", "method", "at_bound"]
+        names += ["log_likelihood", "log_likelihood_standard_error", "aic"]
+        facts = output.facts(result, *names, "parameters", "standard_errors")
         if flags["profile"]:
             facts["profile_intervals"] = {p.name: p.interval() for p in _profiles(call, result)}
         output.say_json(

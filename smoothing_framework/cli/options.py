@@ -1,9 +1,11 @@
 """The flags that commands share, and what they stand for."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
+import attrs
 import click
 
 from smoothing_framework.cli import output
@@ -49,43 +51,40 @@ model_flags = together(
     setting_flags,
     click.option("--seed", type=int, help="Makes the result repeatable."),
 )
-_READING = {
-    "transform": click.option(
-        "--transform", type=click.Choice(["log-returns"]), help="100 times the difference of logs."
-    ),
-    "index": click.option("--index", metavar="NAME", help="The column of times, or none."),
-    "header": click.option(
-        "--header", metavar="LINE", help="The line that has the names, or none."
-    ),
-    "delimiter": click.option("--delimiter", metavar="CHAR", help="A character, tab or space."),
-    "decimal": click.option("--decimal", type=click.Choice(["point", "comma"])),
-    "date_order": click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"])),
-    "blank_rows": click.option("--blank-rows", type=click.Choice(["missing", "skip"])),
-    "encoding": click.option("--encoding", metavar="NAME"),
-    "sheet": click.option("--sheet", metavar="NAME"),
-    "gaps": click.option(
-        "--gaps",
-        type=click.Choice(["fill", "ignore"]),
-        help="Make absent dates missing steps, or count each row as one step.",
-    ),
-    "missing": click.option(
-        "--missing",
-        multiple=True,
-        metavar="CODE",
-        help="A code for no value, such as -999; or none, if such values were measured.",
-    ),
-    "where": click.option(
-        "--where", multiple=True, metavar="COLUMN=VALUE", help="One series of a long or wide table."
-    ),
-    "columns": click.option(
+file_flags = together(
+    click.option(
         "--column",
         "columns",
         multiple=True,
         metavar="NAME",
         help="The series; several make a vector.",
     ),
-}
-file_flags = together(*reversed(_READING.values()))
+    click.option(
+        "--where", multiple=True, metavar="COLUMN=VALUE", help="One series of a long or wide table."
+    ),
+    click.option(
+        "--missing",
+        multiple=True,
+        metavar="CODE",
+        help="A code for no value, such as -999; or none, if such values were measured.",
+    ),
+    click.option(
+        "--gaps",
+        type=click.Choice(["fill", "ignore"]),
+        help="Make absent dates missing steps, or count each row as one step.",
+    ),
+    click.option("--sheet", metavar="NAME"),
+    click.option("--encoding", metavar="NAME"),
+    click.option("--blank-rows", type=click.Choice(["missing", "skip"])),
+    click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"])),
+    click.option("--decimal", type=click.Choice(["point", "comma"])),
+    click.option("--delimiter", metavar="CHAR", help="A character, tab or space."),
+    click.option("--header", metavar="LINE", help="The line that has the names, or none."),
+    click.option("--index", metavar="NAME", help="The column of times, or none."),
+    click.option(
+        "--transform", type=click.Choice(["log-returns"]), help="100 times the difference of logs."
+    ),
+)
 estimation_flags = together(
     click.option(
         "--fix",
@@ -128,12 +127,10 @@ class Invocation:
         """A Series, or a DataFrame for a vector, from each file."""
         from smoothing_framework.tables import ReadOptions, read_series
 
-        found = []
+        found, flags = [], {key: self.flags[key] for key in attrs.fields_dict(ReadOptions)}
         for name in self.flags["files"]:
             try:
-                table, report = read_series(
-                    name, ReadOptions(**{key: self.flags[key] for key in _READING})
-                )
+                table, report = read_series(name, ReadOptions(**flags))
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
             output.say(report, err=True)
@@ -161,6 +158,11 @@ class Invocation:
     def build(self, kind: str, component: Any) -> Any:
         """An instance of this class, with the settings of its kind."""
         return registry.build(component, as_options(self.settings[kind], component))
+
+    def plot(self, title: str, draw: Callable[..., object], *results: Any) -> None:
+        """`draw(*results)`, if --plot asks for it."""
+        if self.flags["plot"]:
+            output.write_plot(functools.partial(draw, *results), title, self.flags["plot"])
 
     @contextlib.contextmanager
     def executor(self) -> Iterator[Any]:

@@ -1,7 +1,6 @@
 """The terminal and the files that a command writes. The user's text stays text in both."""
 
 import json
-import math
 import os
 import stat
 import sys
@@ -37,17 +36,13 @@ def say(text: str, *, err: bool = False) -> None:
 
 def say_json(value: Any) -> None:
     """Print one object of strict JSON; a number that is not finite becomes null."""
-    click.echo(json.dumps(_plain(value)))
+    loose = json.dumps(value, default=lambda array: array.tolist())
+    click.echo(json.dumps(json.loads(loose, parse_constant=lambda _: None)))
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def facts(result: Any, *names: str) -> dict[str, Any]:
+    """These attributes of a result, for `say_json`."""
+    return {name: getattr(result, name) for name in names}
 
 
 def check_destinations(destinations: dict[str, str | None], inputs: Iterable[str]) -> None:

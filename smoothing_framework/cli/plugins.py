@@ -27,29 +27,21 @@ from smoothing_framework.interfaces.models.model import StateSpaceModel
 )
 @setting_flags
 @click.option("--json", "as_json", is_flag=True, help="Print the list as one JSON object.")
-def plugins(
-    check: str | None,
-    model: str | None,
-    settings: tuple[str, ...],
-    config: str | None,
-    as_json: bool,
-) -> None:
+def plugins(**flags: Any) -> None:
     """List the installed components, or check one.
 
     \b
     Example:
       smoothing plugins --check noisy-ar1 --set phi=0.9
     """
-    if check is not None:
-        return _check(find_class(None, check), model, settings, config)
-    if model or settings or config:
+    if flags["check"] is not None:
+        return _check(flags)
+    if flags["model"] or flags["settings"] or flags["config"]:
         raise InputError("--model, --set and --config go with --check.")
     rows = [
         {
             "kind": kind,
-            "name": entry.name,
-            "distribution": entry.distribution,
-            "version": entry.version,
+            **output.facts(entry, "name", "distribution", "version"),
             "options": [
                 _option(option) for option in registry.options_of(entry.component).values()
             ],
@@ -58,11 +50,8 @@ def plugins(
         for kind in KINDS
         for entry in registry.entries(kind)
     ]
-    failures = [
-        {"distribution": f.distribution, "version": f.version, "reason": f.reason}
-        for f in registry.failures()
-    ]
-    if as_json:
+    failures = [output.facts(f, "distribution", "version", "reason") for f in registry.failures()]
+    if flags["as_json"]:
         return output.say_json({"components": rows, "failures": failures})
     names = [(row["kind"], row["name"]) for row in rows]
     for row, key in zip(rows, names, strict=True):
@@ -82,10 +71,11 @@ def _option(option: inspect.Parameter) -> str:
     return option.name if default is option.empty else f"{option.name}={default}"
 
 
-def _check(cls: Any, model: str | None, pairs: tuple[str, ...], config: str | None) -> None:
+def _check(flags: dict[str, Any]) -> None:
     from smoothing_framework import testing
 
-    settings = read_settings(pairs, config, ("component", "model"), cls)
+    cls, model = find_class(None, flags["check"]), flags["model"]
+    settings = read_settings(flags["settings"], flags["config"], ("component", "model"), cls)
     if settings["model"] and model is None:
         raise InputError("Settings for the model need --model to name it.")
     component = _instance(cls, settings["component"])

@@ -45,7 +45,7 @@ def facts(result: SmoothingResult, ahead: Forecast | None) -> dict[str, Any]:
         names += ["standard_error", "bias", "log_likelihood_standard_error"]
     if result.lags is not None:
         names += ["lag_bias"]
-    found = {name: getattr(result, name) for name in names}
+    found = output.facts(result, *names)
     if result.n_replicates > 1:
         found["interval"] = result.interval()
     if result.state_names:

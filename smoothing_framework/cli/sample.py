@@ -2,7 +2,6 @@
 
 import ast
 import contextlib
-import functools
 import sys
 from collections.abc import Iterable
 from typing import Any
@@ -89,15 +88,13 @@ def sample(**flags: Any) -> None:
     draws, held = posterior.to_frame(), call.held(model, priors)
     if flags["out"]:
         output.write_table(draws.reset_index("draw"), flags["out"])
-    if flags["plot"] and len(draws):
-        output.write_plot(
-            functools.partial(plots.chains, posterior), f"Posterior of {model.label}", flags["plot"]
-        )
+    if len(draws):
+        call.plot(f"Posterior of {model.label}", plots.chains, posterior)
     if flags["as_json"]:
-        facts = {name: getattr(posterior, name) for name in ("method", "converged", "doubts")}
+        facts = output.facts(posterior, "method", "converged", "doubts")
         for name in "log_evidence", "log_evidence_standard_error":
             with contextlib.suppress(UnavailableError):
-                facts[name] = getattr(posterior, name)
+                facts |= output.facts(posterior, name)
         with contextlib.suppress(UnavailableError):
             facts["summary"] = posterior.summary().to_dict("index")
         output.say_json(facts | {"fixed": held})

@@ -1,6 +1,5 @@
 """`smoothing smooth`."""
 
-import functools
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +10,7 @@ from smoothing_framework.accuracy.smooth import smooth as smooth_series
 from smoothing_framework.accuracy.tolerance import plan_for_tolerance, smooth_to_tolerance
 from smoothing_framework.cli import output, reports
 from smoothing_framework.cli.options import Invocation, file_flags, model_flags, run_flags
-from smoothing_framework.engine.results import SmoothingResult
 from smoothing_framework.engine.settings import Settings
-from smoothing_framework.engine.summaries.forecast import Forecast
 from smoothing_framework.errors import InputError
 
 _KINDS = "filter", "smoother"
@@ -60,12 +57,7 @@ def smooth(**flags: Any) -> None:
         options |= {"seed": flags["seed"], "executor": executor}
         if flags["plan"]:
             plan = plan_for_tolerance(model, series, tolerance=flags["tolerance"], **options)
-            facts = {
-                "n_particles": plan.n_particles,
-                "replicates": plan.replicates,
-                "seconds": plan.seconds,
-                "method": plan.method,
-            }
+            facts = output.facts(plan, "n_particles", "replicates", "seconds", "method")
             return output.say_json(facts) if flags["as_json"] else output.say(repr(plan))
         if flags["tolerance"] is not None:
             result = smooth_to_tolerance(
@@ -80,25 +72,14 @@ def smooth(**flags: Any) -> None:
     try:
         ahead = result.forecast(flags["forecast"]) if flags["forecast"] else None
     finally:  # a forecast that fails does not take the run with it
-        _report(flags, model.label, result, ahead)
-
-
-def _report(
-    flags: dict[str, Any], model: str, result: SmoothingResult, ahead: Forecast | None
-) -> None:
-    if flags["out"]:
-        output.write_table(reports.table(result, ahead), flags["out"])
-    if flags["plot"]:
-        title = f"{Path(flags['files'][0]).name}: {model}"
-        draw = (
-            functools.partial(plots.forecast, result, ahead)
-            if ahead
-            else functools.partial(plots.band, result)
-        )
-        output.write_plot(draw, title, flags["plot"])
-    if flags["as_json"]:
-        return output.say_json(reports.facts(result, ahead))
-    return output.say(reports.summary(model, result, ahead))
+        if flags["out"]:
+            output.write_table(reports.table(result, ahead), flags["out"])
+        picture = (plots.forecast, result, ahead) if ahead else (plots.band, result)
+        call.plot(f"{Path(flags['files'][0]).name}: {model.label}", *picture)
+        if flags["as_json"]:
+            output.say_json(reports.facts(result, ahead))
+        else:
+            output.say(reports.summary(model.label, result, ahead))
 
 
 def _method(call: Invocation) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """`smoothing study`."""
 
-import functools
 from typing import Any
 
 import click
@@ -8,11 +7,10 @@ import click
 from smoothing_framework import plots
 from smoothing_framework.accuracy.study import run_study
 from smoothing_framework.cli import output
-from smoothing_framework.cli.config import as_options
+from smoothing_framework.cli.config import shared_options
 from smoothing_framework.cli.options import Invocation, file_flags, model_flags, run_flags
 from smoothing_framework.cli.settings import find_class
 from smoothing_framework.engine import registry
-from smoothing_framework.support.spelling import check_option_names
 
 
 def _counts(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> list[int]:
@@ -63,16 +61,8 @@ def study(**flags: Any) -> None:
     call = Invocation(flags)
     model, (series,) = call.model(), call.read()
     classes = {name: find_class("smoother", name) for name in flags["smoother"]}
-    given = as_options(call.settings["smoother"], *classes.values())
-    check_option_names(
-        "smoother", given, [key for cls in classes.values() for key in registry.options_of(cls)]
-    )
-    smoothers = {
-        name: registry.build(
-            cls, {key: given[key] for key in registry.options_of(cls) if key in given}
-        )
-        for name, cls in classes.items()
-    }
+    each = shared_options("smoother", call.settings["smoother"], classes)
+    smoothers = {name: registry.build(cls, each[name]) for name, cls in classes.items()}
     with call.executor() as executor:
         found = run_study(
             model,
@@ -89,20 +79,10 @@ def study(**flags: Any) -> None:
     table = found.to_frame()
     if flags["out"]:
         output.write_table(table.set_index("smoother"), flags["out"])
-    if flags["plot"]:
-        output.write_plot(
-            functools.partial(plots.error_law, found),
-            f"{model.label}: error and T / N",
-            flags["plot"],
-        )
+    call.plot(f"{model.label}: error and T / N", plots.error_law, found)
     if flags["as_json"]:
         n_missing = int(series.isna().to_numpy().reshape(len(series), -1).all(axis=1).sum())
-        output.say_json(
-            {
-                "n_observations": len(series),
-                "n_missing": n_missing,
-                "cells": table.to_dict("records"),
-            }
-        )
+        counts = {"n_observations": len(series), "n_missing": n_missing}
+        output.say_json(counts | {"cells": table.to_dict("records")})
     else:
         output.say(table.to_string(index=False, float_format=lambda x: f"{x:.5g}"))
