@@ -14,6 +14,7 @@ from smoothing_framework.support.spelling import unknown_name
 
 Structure: TypeAlias = Literal["covariance", "diagonal", "probabilities", "ordered"]
 DOMAIN_KEY = "smoothing_framework.domain"
+_SUM_ERROR = 1e-8  # in a row of probabilities: far above rounding, far below a typing mistake
 
 
 @attrs.frozen(kw_only=True)
@@ -65,7 +66,9 @@ class Domain:
             if given.itemsize < 8 and np.abs(totals - 1).max() < 8 * np.finfo(given.dtype).eps:
                 values /= totals
         if self.structure == "probabilities" and (
-            values.ndim == 0 or (values < 0).any() or np.abs(values.sum(axis=-1) - 1).max() > 1e-8
+            values.ndim == 0
+            or (values < 0).any()
+            or np.abs(values.sum(axis=-1) - 1).max() > _SUM_ERROR
         ):
             raise InputError(f"Each row of {name} must be non-negative and sum to 1; got {value}.")
         values.flags.writeable = False

@@ -25,7 +25,10 @@ Layouts: TypeAlias = Mapping[str, str]
 
 _LAYOUTS = "first", "last", "column", "last column"
 _MODELS = 3  # in a trial, which the particles take in turn
-_FEW_TIMES = 2
+_FEW_TIMES = 2  # at which each parameter is tried alone; all together are tried at every case
+_MOST_OBSERVATIONS = 50  # spread over the data, so that a long series costs no more
+_SPREAD = 0.3  # of the models round the start, relative: plain to see, yet seldom invalid
+_ROUNDING = 1e-9  # relative: all that another order of the same arithmetic may change
 
 
 class Abilities(NamedTuple):
@@ -87,7 +90,7 @@ class _Trial:
         rng, start = np.random.default_rng(0), parameters.start
         self._parameters, self._base = parameters, parameters.model(start)
         sizes = np.where(parameters.logarithmic | (start == 0), 1.0, abs(start))
-        self._u = start + sizes * rng.uniform(-0.3, 0.3, (_MODELS, len(start)))
+        self._u = start + sizes * rng.uniform(-_SPREAD, _SPREAD, (_MODELS, len(start)))
         # A count that is no other axis's length, so that a wrong layout cannot fit by chance.
         taken = {
             checked.sample_initial(self._base, rng, 2)[0].size,
@@ -105,7 +108,8 @@ class _Trial:
             "sample_initial": [(n,)],
             "sample_transition": list(enumerate(x[:-1], 1)),
             "log_observation": [
-                (t, x[min(t, len(x) - 1)], y) for t, y in seen[:: len(seen) // 50 + 1]
+                (t, x[min(t, len(x) - 1)], y)
+                for t, y in seen[:: len(seen) // _MOST_OBSERVATIONS + 1]
             ],
         }
 
@@ -134,7 +138,8 @@ class _Trial:
                 *(self._outputs(m, method, count) for m in models), strict=True
             ):
                 wanted = np.array(plain, float)[which, np.arange(len(which))]
-                if np.shape(found) != wanted.shape or not np.allclose(found, wanted, 1e-9, 0, True):
+                close = np.allclose(found, wanted, _ROUNDING, 0, equal_nan=True)
+                if np.shape(found) != wanted.shape or not close:
                     return False
         except Exception:
             return False

@@ -12,7 +12,10 @@ from smoothing_builtins.samplers.moves import around_mode, chance, scattered_sta
 from smoothing_framework import Array, checked, numerics
 
 _Rows = Sequence[sf.Observation | None]
-_MOST_THINNING = 10
+_MOST_THINNING = 10  # bounds the cost of a draw
+_FIRST_PARTICLES = 1000  # for the first path, which has no earlier one to keep it near the data
+_ACCEPTANCE = 0.44  # the best rate for a random walk in one dimension (Roberts and Rosenthal)
+_WARM_UP = "trail"  # the state's key for those draws, as stored files have it
 
 
 @attrs.frozen(kw_only=True)
@@ -37,12 +40,11 @@ class ParticleGibbs(sf.Sampler):
     def start(self, rng: np.random.Generator, target: sf.Target, n_draws: int) -> sf.SamplerState:
         u = scattered_start(rng, target)[0]
         model, precision = target.model(u), np.linalg.inv(around_mode(target).root)
-        paths = {
-            f"path {k}": conditional_path(rng, model, rows, max(self.n_particles, 1000), None)
-            for k, rows in enumerate(target.series)
-        }
-        counts = {"count": np.asarray(0), "thinning": np.asarray(1), "trail": np.zeros((0, len(u)))}
-        return {"u": u, "steps": (precision**2).sum(axis=0) ** -0.5, **counts, **paths}
+        state = {"u": u, "steps": (precision**2).sum(axis=0) ** -0.5, _WARM_UP: u[None][:0]}
+        n = max(self.n_particles, _FIRST_PARTICLES)
+        for k, rows in enumerate(target.series):
+            state[f"path {k}"] = conditional_path(rng, model, rows, n, None)
+        return state | {"count": np.asarray(0), "thinning": np.asarray(1)}
 
     def step(
         self, rng: np.random.Generator, target: sf.Target, state: sf.SamplerState, n_draws: int
@@ -58,9 +60,9 @@ class ParticleGibbs(sf.Sampler):
                 rng, target, now, 1 / math.sqrt(count) if count <= self.n_warm_up else 0.0
             )
         if self.n_warm_up // 2 < count <= self.n_warm_up:
-            now["trail"] = np.vstack([now["trail"], now["u"]])
+            now[_WARM_UP] = np.vstack([now[_WARM_UP], now["u"]])
         if count == self.n_warm_up:
-            now["thinning"] = np.asarray(thinning(now["trail"], _MOST_THINNING))
+            now["thinning"] = np.asarray(thinning(now[_WARM_UP], _MOST_THINNING))
         draws = now["u"][None][: int(count > self.n_warm_up)]
         return sf.SamplerStep(
             now | {"count": np.asarray(count)}, draws, count / (self.n_warm_up + n_draws)
@@ -103,7 +105,7 @@ def _move_parameters(
     """A Metropolis step for each coordinate, whose size learns at the rate `gain`."""
 
     @np.errstate(all="ignore")
-    def level(u: Array) -> float:
+    def log_density(u: Array) -> float:
         if (prior := target.log_prior(u)) == -math.inf:
             return prior
         model = target.model(u)
@@ -112,14 +114,14 @@ def _move_parameters(
         )
 
     u, steps = now["u"], now["steps"].copy()
-    here = level(u)
+    here = log_density(u)
     for k in range(len(u)):
         proposed = u + steps[k] * rng.standard_normal() * (np.arange(len(u)) == k)
-        there = level(proposed)
+        there = log_density(proposed)
         accept = chance(there - here)
         if rng.random() < accept:
             u, here = proposed, there
-        steps[k] *= math.exp(2 * gain * (accept - 0.44))
+        steps[k] *= math.exp(2 * gain * (accept - _ACCEPTANCE))
     now.update(u=u, steps=steps)
 
 

@@ -11,7 +11,7 @@ from smoothing_builtins.samplers import moves, surrogate
 from smoothing_builtins.samplers.moves import Student
 from smoothing_framework import numerics
 
-_REFITS = 4  # of the proposal, in the warm-up
+_REFITS = 4  # of the proposal, in the warm-up: each part explores with the last one's law
 _MOST_THINNING = 20  # bounds the cost of a draw
 _WALK_ACCEPTANCE = 0.2  # near the best rate for a random walk in several dimensions
 _WALK_SCALES = 0.01, 2.0  # so that a run of rejections or acceptances cannot drive it far off
@@ -51,14 +51,23 @@ class PMMH(sf.Sampler):
         self, rng: np.random.Generator, target: sf.Target, state: sf.SamplerState, n_draws: int
     ) -> sf.SamplerStep:
         size, now = len(state["u"]), dict(state)
-        n_warm_up, count = self.n_warm_up or 100 + 20 * size + size**2, int(state["count"]) + 1
+        n_warm_up, count = self.n_warm_up or _usual_warm_up(size), int(state["count"]) + 1
         for _ in range(int(state["thinning"])):
             _move(rng, target, now, adapting=count <= n_warm_up)
-        if count <= n_warm_up and (n_warm_up - count) % (n_warm_up // _REFITS) == 0 and count > 4:
+        if (
+            count <= n_warm_up
+            and (n_warm_up - count) % (n_warm_up // _REFITS) == 0
+            and count > _REFITS
+        ):
             _refit(now, last=count == n_warm_up)
         draws = now["u"][None][: int(count > n_warm_up)]
         now["count"] = np.asarray(count)
         return sf.SamplerStep(now, draws, count / (n_warm_up + n_draws))
+
+
+def _usual_warm_up(size: int) -> int:
+    """Steps for the t law's centre and its covariance, which grows as the square of the size."""
+    return 100 + 20 * size + size**2
 
 
 def _move(rng: np.random.Generator, target: sf.Target, now: dict[str, Any], adapting: bool) -> None:
@@ -79,6 +88,7 @@ def _move(rng: np.random.Generator, target: sf.Target, now: dict[str, Any], adap
             row = [*proposed, log_density, log_density - law.log_density(proposed), accept]
             now[_PROPOSALS] = np.vstack([now[_PROPOSALS], row])
         else:
+            # Robbins and Monro's recursion, whose gain falls as the root of the count.
             gain = 2 * (accept - _WALK_ACCEPTANCE) / math.sqrt(4 + len(now[_WARM_UP]))
             now["scale"] = np.clip(now["scale"] * math.exp(gain), *_WALK_SCALES)
 
@@ -89,11 +99,12 @@ def _refit(now: dict[str, Any], last: bool) -> None:
     draws, points = now[_WARM_UP][len(now[_WARM_UP]) // 4 :], now[_PROPOSALS][:, :size]
     log_densities, logs, chances = now[_PROPOSALS][:, size:].T.copy()
     chain_ess = np.diff(draws, axis=0).any(axis=1).sum() / (1 + size)
+    strength: float = 2 + size  # the earlier law counts as just enough points to fix a covariance
     found = numerics.normalize(logs) if len(logs) else None
     if found and found[2] > -math.inf and found[3] > chain_ess:
-        law = Student.fitted(points, found[1], law, 2 + size)
+        law = Student.fitted(points, found[1], law, strength)
     else:
-        strength = (2 + size) * len(draws) / (chain_ess + 1)
+        strength = strength * len(draws) / (chain_ess + 1)
         law = Student.fitted(draws, np.full(len(draws), 1 / len(draws)), law, strength)
     now.update(centre=law.centre, root=law.root)
     if last:

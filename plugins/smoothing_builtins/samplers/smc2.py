@@ -10,7 +10,7 @@ import smoothing_framework as sf
 from smoothing_builtins.samplers.moves import Student, around_mode, chance
 from smoothing_framework import Array, numerics
 
-_KEPT = 0.5  # the share of the ESS that a stage keeps
+_KEPT = 0.5  # the share of the ESS that a stage keeps: the usual threshold for resampling
 _UNMOVED = 0.3  # the share of the population that may come through a stage's moves as it was
 _MOST_SWEEPS = 12  # bounds the cost of a stage whose moves are seldom accepted
 _WALK_SCALE = 0.5  # short, since the walk is for members that independence proposals leave stuck
