@@ -37,8 +37,8 @@ from smoothing_framework.estimation.bayes.posterior import Posterior
 from smoothing_framework.estimation.bayes.sample import sample_posterior
 from smoothing_framework.estimation.fit import fit
 from smoothing_framework.estimation.fit_result import FitResult
+from smoothing_framework.estimation.log_likelihood import LogLikelihood, log_likelihood
 from smoothing_framework.estimation.online import OnlineEM
-from smoothing_framework.estimation.panel import Panel
 from smoothing_framework.estimation.profiles.profile import Profile
 from smoothing_framework.estimation.score import Score, score
 from smoothing_framework.interfaces.covariance import Covariance
@@ -64,6 +64,7 @@ from smoothing_framework.interfaces.models.linear import (
 from smoothing_framework.interfaces.models.linear_system import LinearSystem
 from smoothing_framework.interfaces.models.model import ClosedFormEM, Observation, StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
+from smoothing_framework.interfaces.models.panel import Panel
 from smoothing_framework.interfaces.sampler import Sampler, SamplerState, SamplerStep, Target
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.interfaces.smoothers.functionals import (
@@ -119,6 +120,7 @@ __all__ = [
     "LinearObservationModel",
     "LinearSystem",
     "LinearTransitionModel",
+    "LogLikelihood",
     "Marginals",
     "Observation",
     "Observations",
@@ -169,6 +171,7 @@ __all__ = [
     "fit",
     "hookimpl",
     "index_dtype",
+    "log_likelihood",
     "numerics",
     "parameter",
     "plan_for_tolerance",

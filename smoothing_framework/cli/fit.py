@@ -21,8 +21,8 @@ from smoothing_framework.errors import InputError
 from smoothing_framework.estimation.fit import METHODS
 from smoothing_framework.estimation.fit import fit as maximize
 from smoothing_framework.estimation.fit_result import FitResult
-from smoothing_framework.estimation.panel import Panel
 from smoothing_framework.estimation.profiles.profile import Profile
+from smoothing_framework.interfaces.models.panel import Panel
 from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.parameters.entries import Entry
 

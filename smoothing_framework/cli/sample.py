@@ -21,7 +21,7 @@ from smoothing_framework.cli.options import (
 )
 from smoothing_framework.errors import InputError, UnavailableError
 from smoothing_framework.estimation.bayes.sample import sample_posterior
-from smoothing_framework.estimation.panel import Panel
+from smoothing_framework.interfaces.models.panel import Panel
 from smoothing_framework.support.spelling import unknown_name
 
 _JOINT = (

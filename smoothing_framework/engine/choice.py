@@ -24,7 +24,7 @@ def fallbacks(settings: Settings, refused: bool) -> list[Settings]:
     ranked = [
         (kind, cls)
         for kind in ("filter", "smoother")[: 1 + refused]
-        for cls in _ready(kind)
+        for cls in ready(kind)
         if cls.fallback_rank is not None
     ]
     ranked.sort(key=lambda one: _turn(*one))
@@ -45,8 +45,7 @@ def is_built_in(kind: str, cls: type) -> bool:
 def fast_converging(settings: Settings) -> list[Settings]:
     """The methods whose variance may fall faster than 1 / N, which pays at a tight tolerance."""
     filters, smoothers = (
-        [cls for cls in _ready(kind) if cls.variance_rates[1] > 1]
-        for kind in ("filter", "smoother")
+        [cls for cls in ready(kind) if cls.variance_rates[1] > 1] for kind in ("filter", "smoother")
     )
     return [
         attrs.evolve(settings, filter=filter(), smoother=smoother())
@@ -56,7 +55,7 @@ def fast_converging(settings: Settings) -> list[Settings]:
     ]
 
 
-def _ready(kind: str) -> Iterator[Any]:
+def ready(kind: str) -> Iterator[Any]:
     """The class of each installed component that needs no option."""
     for entry in registry.entries(kind):
         if all(o.default is not o.empty for o in registry.options_of(entry.component).values()):

@@ -9,14 +9,27 @@ import numpy as np
 
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.settings import Settings
-from smoothing_framework.errors import ConvergenceWarning, InputError
-from smoothing_framework.estimation import panel
+from smoothing_framework.errors import (
+    ConvergenceWarning,
+    IncompatibleError,
+    InputError,
+    OptionError,
+)
+from smoothing_framework.estimation import selection
+from smoothing_framework.estimation.fisher.objective import SmoothedObjective
 from smoothing_framework.estimation.fit_result import FitResult
-from smoothing_framework.estimation.routes import Routes
-from smoothing_framework.estimation.simulated.search import Starts
-from smoothing_framework.estimation.surface import Stop, Surface
+from smoothing_framework.estimation.objective import Evaluation, Objective, Stop
+from smoothing_framework.estimation.optimizers.base import Optimizer
+from smoothing_framework.estimation.optimizers.em import EM
+from smoothing_framework.estimation.optimizers.iterated import IteratedFiltering
+from smoothing_framework.estimation.optimizers.response_surface import ResponseSurface
+from smoothing_framework.estimation.optimizers.starts import Starts
+from smoothing_framework.estimation.optimizers.stochastic_newton import StochasticNewton
+from smoothing_framework.estimation.optimizers.trust_region import TrustRegion
 from smoothing_framework.interfaces.fields import Domain, as_count
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
+from smoothing_framework.interfaces.likelihood import LikelihoodMethod
+from smoothing_framework.interfaces.models import panel
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother
 from smoothing_framework.parameters.coordinates import Parameters
@@ -26,6 +39,9 @@ from smoothing_framework.support.seeds import Seed
 from smoothing_framework.support.spelling import suggests_keywords, unknown_name
 
 METHODS = "newton", "em", "if2"
+_MOST_WORK, _MOST_PARTICLES = 4e7, (4000, 32_000)  # N times T, and the range that N is cut to
+# On a log scale. A start can be 7 from the maximum, and a smooth likelihood's bound 25 from that.
+_FARTHEST = {True: 60.0, False: 25.0}
 
 
 @suggests_keywords
@@ -36,6 +52,7 @@ def fit(
     method: Literal["newton", "em", "if2"] | None = None,
     fixed: str | Iterable[str] = (),
     seed: Seed = None,
+    likelihood: str | LikelihoodMethod | None = None,
     filter: str | ForwardFilter | None = None,
     smoother: str | BackwardSmoother | None = None,
     n_particles: int = 1000,
@@ -47,11 +64,10 @@ def fit(
 ) -> FitResult:
     """Maximise the likelihood of a series, or of a list of them, from the model's own values.
 
-    Unless a filter or a smoother is named, it takes the best likelihood that the model allows, and
-    `.method` says which. `method` climbs, and Newton steps on the observed information end the fit.
-    Where there are particles, it raises N from `n_particles` until the Monte Carlo error is under
-    `tolerance` standard errors. A fit that cannot, or that Ctrl-C stops, warns and returns its best
-    point with `converged` false.
+    Unless a likelihood, a filter or a smoother is named, it takes the best likelihood that the
+    model allows, and `.method` says which. Where there are particles, it raises N from
+    `n_particles` until the Monte Carlo error is under `tolerance` standard errors. A fit that
+    cannot, or that Ctrl-C stops, warns and returns its best point with `converged` false.
 
     The default method is "newton"; or "if2", iterated filtering, for a model that can only be
     simulated. That takes `starts`: a count, or a list of models or of dicts of values.
@@ -64,23 +80,71 @@ def fit(
     n = as_count("n_particles", n_particles, 2)
     settings = Settings(filter, smoother, n, seed, executor=executor)
     model = registry.resolve(StateSpaceModel, model)
-    parameters, jobs = Parameters(model, fixed), panel.read_jobs(model, observations)
-    length = sum(len(job.observations) for job in jobs)
+    parameters, series = Parameters(model, fixed), panel.read(model, observations)
     if max_particles is None:
-        max_particles = max(int(np.clip(4e7 // length, 4000, 32_000)), n)
+        max_particles = max(int(np.clip(_MOST_WORK // sum(map(len, series)), *_MOST_PARTICLES)), n)
     most = as_count("max_particles", max_particles, 2)
-    limit = as_count("max_iterations", max_iterations)
+    if method == "if2" and likelihood is None:
+        likelihood = selection.general(settings)
+    limit, root = as_count("max_iterations", max_iterations), seeds.spawn(seed, 1)[0]
+    tried: list[Objective] = []
+
+    def attempt(chosen: LikelihoodMethod, final: bool) -> FitResult:
+        objective = Objective(parameters, series, chosen, min(n, most), root, executor, limit, tick)
+        if tried:  # it goes on from where the last likelihood failed
+            objective = attrs.evolve(tried[-1], method=chosen)
+        objective.farthest = _FARTHEST[chosen.smooth]
+        tried.append(objective)
+        return _run(*_plan(objective, method, settings, starts, (most, tolerance)), final)
+
     with progress("fitting") as tick:
-        surface = Surface(parameters, jobs, seeds.spawn(seed, 1)[0], executor, limit, tick)
-        routes = Routes(surface, settings, method, starts, min(n, most), most, tolerance)
-        try:
-            maximum = routes.maximize()
-            result = FitResult.at_maximum(routes.surface, maximum)
-        except Stop as stop:
-            result = FitResult.at_best_point(routes.surface, str(stop))
-        except KeyboardInterrupt:
-            result = FitResult.at_best_point(routes.surface, "it was interrupted")
-    result = attrs.evolve(result.found_by(routes.name, routes.held), starts=routes.ends)
+        result = selection.select(model, attempt, likelihood, settings)
     if not result.converged:
         warnings.warn(result.message, ConvergenceWarning, stacklevel=3)
     return result
+
+
+def _plan(
+    objective: Objective,
+    method: str | None,
+    settings: Settings,
+    starts: Starts,
+    limits: tuple[int, float],
+) -> tuple[Objective, list[Optimizer]]:
+    """The optimisers that suit the likelihood, to run in turn, and the objective that they see."""
+    likelihood = objective.method
+    last: Optimizer = (TrustRegion if likelihood.smooth else ResponseSurface)(*limits)
+    if not likelihood.smooth and method != "if2":
+        try:
+            objective, last = SmoothedObjective.of(objective, likelihood), StochasticNewton(*limits)
+        except IncompatibleError as error:
+            if method or settings.smoother:
+                error.add_note('method="if2" needs no transition density and no smoother.')
+                raise
+            method = "if2"
+    if method == "if2":
+        return objective, [IteratedFiltering(*limits, starts), last]
+    if not (type(starts) is int and starts == 1):
+        raise OptionError('starts is for iterated filtering; pass method="if2" with it.')
+    return objective, [EM(*limits, selection.general(settings)), last] if method == "em" else [last]
+
+
+def _run(objective: Objective, optimizers: list[Optimizer], final: bool) -> FitResult:
+    """Raises if the next likelihood should be tried, or if this one could not even begin."""
+    before = len(objective.visited)
+    point = Evaluation(objective.visited[-1].u if before else objective.parameters.start)
+    try:
+        for optimizer in optimizers:
+            point = optimizer.maximize(objective, point)
+        result = FitResult.at_maximum(objective, point)
+    except Stop as stop:
+        result = FitResult.at_best_point(objective, str(stop))
+    except KeyboardInterrupt:
+        result = FitResult.at_best_point(objective, "it was interrupted")
+    except (selection.Untrusted, *selection.FAILURES) as trouble:
+        no_better = final or (objective.latest is not None and objective.latest.exact)
+        if not (objective.method.smooth and no_better and objective.visited[before:]):
+            raise
+        result = FitResult.at_best_point(objective, str(trouble).rstrip("."))
+    name, ends = optimizers[0].name, getattr(optimizers[0], "ends", ())
+    return attrs.evolve(result, method=f"{objective.name}, {name}", starts=tuple(ends))

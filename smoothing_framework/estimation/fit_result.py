@@ -10,16 +10,14 @@ from numpy.typing import ArrayLike
 from smoothing_framework import plots
 from smoothing_framework.engine.summaries.tables import as_html
 from smoothing_framework.errors import ConvergenceWarning
-from smoothing_framework.estimation.noisy.refine import Maximum
-from smoothing_framework.estimation.profiles.points import Basis
+from smoothing_framework.estimation.objective import Evaluation, Iteration, Objective
 from smoothing_framework.estimation.profiles.profile import Profile, normal_quantile
 from smoothing_framework.estimation.profiles.walk import Profiler
-from smoothing_framework.estimation.surface import Iteration, Surface
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.support import seeds
-from smoothing_framework.support.parallel import Executor
+from smoothing_framework.support.parallel import Executor, check_executor
 from smoothing_framework.support.seeds import Seed
 
 if TYPE_CHECKING:
@@ -32,7 +30,7 @@ class FitResult:
     """The estimate. Standard errors are NaN on a bound, and all of them if it did not converge."""
 
     _parameters: Parameters
-    _maximum: Maximum
+    _maximum: Evaluation
     converged: bool
     message: str
     trace: tuple[Iteration, ...]
@@ -43,50 +41,48 @@ class FitResult:
     _held: Array | None = None
     starts: tuple[Iteration, ...] = ()
     """If there were several, the point that each led to, with its log-likelihood."""
-    _basis: Basis | None = None
+    _basis: Objective | None = None
 
     @classmethod
     def at_maximum(
-        cls, surface: Surface, maximum: Maximum, reason: str | None = None
+        cls, surface: Objective, maximum: Evaluation, reason: str | None = None
     ) -> "FitResult":
         """The result of a fit that converged, unless there is a `reason` why not."""
         message = f"The fit did not converge: {reason}." if reason else "The fit converged."
-        n_missing = sum(job.observations.n_missing for job in surface.jobs)
-        return cls(
-            surface.parameters,
-            maximum,
+        data = surface.parameters, surface.series, surface.method, surface.n_particles
+        counts = surface.length, sum(y.n_missing for y in surface.series)
+        result = cls(
+            data[0],
+            maximum._replace(parts=()),
             not reason,
             message,
             tuple(surface.trace),
-            surface.length,
-            n_missing,
-            basis=Basis.of(surface),
+            *counts,
+            basis=Objective(*data, surface.root_seed),
         )
+        return result.found_by("", ~maximum.free)
 
     @classmethod
-    def at_best_point(cls, surface: Surface, reason: str) -> "FitResult":
+    def at_best_point(cls, surface: Objective, reason: str) -> "FitResult":
         """The highest point among those with the most particles; failing that, the latest."""
-        most = max((row.n_particles for row in surface.trace), default=0)
-        levels = np.array([np.nan, *(row.log_likelihood for row in surface.trace)])
+        points = [Evaluation(surface.parameters.start), *surface.visited]
+        most = max(point.n_particles for point in points)
         # The likelihood of an IF2 pass is that of drifting parameters, and not of its point.
-        levels[1:][[row.n_particles < most or row.stage == "if2" for row in surface.trace]] = np.nan
-        best = len(levels) - 1 if np.isnan(levels).all() else int(np.nanargmax(levels))
-        u = [surface.parameters.start, *surface.visited][best]
-        unknown = np.full((len(u), len(u)), np.nan)
-        return cls.at_maximum(
-            surface,
-            Maximum(u, float(levels[best]), unknown, unknown, np.nan if most else 0.0),
-            reason,
+        rows = (
+            row if row.n_particles == most and row.stage != "if2" else points[0]
+            for row in surface.trace
         )
+        values = np.array([np.nan, *(row.log_likelihood for row in rows)])
+        k = -1 if np.isnan(values).all() else int(np.nanargmax(values))
+        u, unknown = points[k].u, np.full(2 * points[k].u.shape, np.nan)
+        best = Evaluation(u, float(values[k]), unknown, unknown, np.nan if most else 0.0)
+        return cls.at_maximum(surface, best._replace(active=points[k].active), reason)
 
     def found_by(self, method: str, held: Array | None) -> "FitResult":
         """With its method, and a mask of the coordinates that are on a bound."""
-        result = attrs.evolve(self, method=method, held=held)
-        if not result.at_bound:
-            return result
-        return attrs.evolve(
-            result, message=f"{self.message} On a bound: {', '.join(result.at_bound)}."
-        )
+        names = () if held is None else self._parameters.owning(held)
+        note = f" On a bound: {', '.join(names)}." * bool(names)
+        return attrs.evolve(self, method=method, held=held, message=self.message + note)
 
     @property
     def at_bound(self) -> tuple[str, ...]:
@@ -121,7 +117,7 @@ class FitResult:
     @property
     def log_likelihood_standard_error(self) -> float:
         """Its Monte Carlo error: zero without particles, and NaN if the fit could not tell."""
-        return self._maximum.level_error
+        return self._maximum.standard_error
 
     @property
     def aic(self) -> float:
@@ -147,8 +143,9 @@ class FitResult:
         goes out from the estimate until the likelihood has fallen well past what `level` needs.
         """
         assert self._basis is not None
-        fit = self._basis, self._parameters, self._maximum
-        found = Profiler(*fit, name, seeds.spawn(seed, 1)[0], executor).run(values, level)
+        check_executor(executor)
+        objective = attrs.evolve(self._basis, root_seed=seeds.spawn(seed, 1)[0], executor=executor)
+        found = Profiler(objective, self._maximum, name).run(values, level)
         if found.doubts:
             warnings.warn(" ".join(found.doubts), ConvergenceWarning, stacklevel=2)
         return found
@@ -171,10 +168,10 @@ class FitResult:
         return (
             f"{self.model.label}, {self.n_observations} observations. {self.message}\n"
             f"{table.to_string(float_format=lambda value: f'{value:.5g}')}\n"
-            f"log-likelihood {self._level()}, AIC {self.aic:.2f}; by {self.method}"
+            f"log-likelihood {self._summary()}, AIC {self.aic:.2f}; by {self.method}"
         )
 
-    def _level(self) -> str:
+    def _summary(self) -> str:
         error = self.log_likelihood_standard_error
         return f"{self.log_likelihood:.2f}" + f" (Monte Carlo error {error:.2f})" * (error >= 0.005)
 
@@ -183,7 +180,7 @@ class FitResult:
         jacobian = self._parameters.jacobian(u)
         errors = np.sqrt(np.maximum((jacobian @ covariance * jacobian).sum(axis=1), 0.0))
         if held is not None and held.any():
-            # An entry is on its bound if its distance from it hangs on the held coordinates.
+            # An entry is on its bound if its distance from it hangs on the active coordinates.
             gaps = [
                 np.abs(self._parameters.flat(u + s * held) - self._parameters.bounds)
                 for s in (1, -1)
@@ -214,7 +211,7 @@ class FitResult:
         facts = {
             "method": self.method,
             "observations": f"{self.n_observations}, of which {self.n_missing} missing",
-            "log-likelihood": self._level(),
+            "log-likelihood": self._summary(),
             "AIC": f"{self.aic:.2f}",
         }
         header = ["", "estimate", "standard error", "95% from", "to"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from smoothing_framework.engine import registry
 from smoothing_framework.errors import IncompatibleError, InputError, UnavailableError
-from smoothing_framework.estimation.noisy import em
+from smoothing_framework.estimation.optimizers import em
 from smoothing_framework.interfaces.fields import Domain, as_count
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel

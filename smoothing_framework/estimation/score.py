@@ -1,6 +1,5 @@
 """`sf.score`: the gradient of the log-likelihood."""
 
-import contextlib
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -9,14 +8,15 @@ import numpy as np
 from smoothing_framework.accuracy.errorbar import ErrorBar, second_count
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.diagnostics import Doubts, warn_of
-from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import UnavailableError
-from smoothing_framework.estimation import panel
-from smoothing_framework.estimation.gradients import score_terms
-from smoothing_framework.estimation.smooth.objective import FAILURES, Objective
-from smoothing_framework.estimation.smooth.sources import families
+from smoothing_framework.estimation import selection
+from smoothing_framework.estimation.fisher.gradients import score_terms
+from smoothing_framework.estimation.fisher.objective import calls, smoothing_jobs
+from smoothing_framework.estimation.objective import Objective
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
+from smoothing_framework.interfaces.likelihood import LikelihoodMethod
+from smoothing_framework.interfaces.models import panel
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother
 from smoothing_framework.numerics.arrays import Array
@@ -35,12 +35,16 @@ class Score(dict[str, Any]):
     """d log-likelihood / d parameter, by name. With replicates it has an error bar.
 
     For a covariance it is the symmetric G with dl = sum(G * dSigma). For probabilities, each row is
-    centred, since only changes that keep its sum are possible.
+    centred, since only changes that keep its sum are possible. An entry that is held has NaN.
     """
 
-    def __init__(self, layout: Layout, values: Array, bar: ErrorBar | None) -> None:
+    def __init__(
+        self, layout: Layout, values: Array, bar: ErrorBar | None, method: str = ""
+    ) -> None:
         super().__init__(layout.restore(values.mean(axis=0)))
         self._layout, self._error_bar = layout, bar
+        self.method = method
+        """The likelihood, or the filter and the smoother."""
 
     @property
     def standard_error(self) -> dict[str, Any]:
@@ -71,6 +75,7 @@ def score(
     *,
     n_particles: int = 1000,
     seed: Seed = None,
+    likelihood: str | LikelihoodMethod | None = None,
     filter: str | ForwardFilter | None = None,
     smoother: str | BackwardSmoother | None = None,
     fixed: str | Iterable[str] = (),
@@ -79,60 +84,54 @@ def score(
 ) -> Score:
     """Differentiate the log-likelihood of a series, or of a list of them, in each parameter.
 
-    Unless a filter or a smoother is named, it takes differences of the best likelihood that the
-    model allows, as `fit` does. Otherwise it smooths the terms of Fisher's identity.
+    It takes the likelihood that `fit` would. One that is smooth in the parameters gives the score
+    by differences; otherwise it smooths the terms of Fisher's identity.
     """
     model = registry.resolve(StateSpaceModel, model)
     settings = Settings(filter, smoother, n_particles, seed, replicates, executor)
     parameters, n, count = Parameters(model, fixed), settings.n_particles, settings.replicates
     sizes = [n] * count + ([second_count(n)] * count if count > 1 else [])
     draws = list(zip(seeds.spawn(seed, len(sizes)), sizes, strict=True))
-    jobs = panel.read_jobs(model, observations)
-    in_u, doubts = _by_differences(parameters, jobs, settings, draws) or _by_smoothing(
-        parameters, jobs, settings, draws
-    )
+    series = panel.read(model, observations)
+
+    def attempt(method: LikelihoodMethod, final: bool) -> tuple[Array, list[Doubts], str]:
+        objective = Objective(parameters, series, method, n, draws[0][0], executor)
+        if method.smooth:
+            return *_by_differences(objective, draws, count, final), objective.name
+        method.require("smoothing", needed_by="The score of a likelihood that is not smooth")
+        jobs = [job.prepared() for job in smoothing_jobs(method, model, series)]
+        terms = score_terms(parameters, parameters.start)
+        work = [call for one, size in draws for call in calls(jobs, model, terms, size, one)]
+        runs = run_all(work, executor, "score")
+        sums = np.reshape([run.sums for run in runs], (len(draws), len(jobs), -1)).sum(axis=1)
+        return sums, [run.doubts for run in runs[: len(jobs)]], jobs[0].method
+
+    in_u, doubts, name = selection.select(model, attempt, likelihood, settings)
     for some in doubts:
         warn_of(some, stacklevel=3)
     jacobian = parameters.jacobian(parameters.start)
     lengths = np.linalg.norm(jacobian, axis=0)
     values = (in_u / lengths) @ np.linalg.pinv(jacobian / lengths)
+    values[:, ~parameters.free_entries] = np.nan
     bar = ErrorBar(values[:count], values[count:], n / second_count(n)) if count > 1 else None
-    return Score(parameters.layout, values[:count], bar)
+    return Score(parameters.layout, values[:count], bar, name)
 
 
 def _by_differences(
-    parameters: Parameters, jobs: list[Job], settings: Settings, draws: _Draws
-) -> tuple[Array, list[Doubts]] | None:
-    """A row for each draw. The second group has twice the step, to show the step's own error."""
-    for family in families(jobs[0], settings):
-        shared = parameters, jobs, panel.child(draws[0][0], len(jobs)), settings.executor, 1, int
-        objective, rows = Objective(*shared, family=family, n_particles=settings.n_particles), []
-        with contextlib.suppress(*() if settings.filter else FAILURES):
-            site = objective.site(parameters.start, None, False, draws[0])
-            doubts = " ".join(doubt for part in site.parts for doubt in part.misgivings)
-            if doubts and not settings.filter:
-                continue
-            objective.scores(site)  # which finds the scales
-            for k, draw in enumerate(draws):
-                if k and site.n_particles:
-                    site = objective.site(site.u, site, False, draw)
-                if site.n_particles or k % settings.replicates == 0:
-                    share = site.central_step if site.roughness else _STEP
-                    steps = share * objective.scales * (1 if k < settings.replicates else 2)
-                    ahead, behind = (objective.changes(site, s * np.diag(steps)) for s in (1, -1))
-                    slope = (ahead - behind).sum(axis=1) / (2 * steps)
-                rows.append(slope)
-            return np.array(rows), [{"filter": doubts}] * bool(doubts)
-    return None
-
-
-def _by_smoothing(
-    parameters: Parameters, jobs: list[Job], settings: Settings, draws: _Draws
+    objective: Objective, draws: _Draws, count: int, final: bool
 ) -> tuple[Array, list[Doubts]]:
-    model, series = jobs[0].problem.model, panel.Panel(job.observations for job in jobs)
-    jobs = panel.make_jobs(model, series, settings.filter, settings.smoother)
-    jobs, terms = [job.prepared() for job in jobs], score_terms(parameters, parameters.start)
-    calls = [call for one, size in draws for call in panel.calls(jobs, model, terms, size, one)]
-    found = run_all(calls, settings.executor, "score")
-    sums = np.reshape([run.sums for run in found], (len(draws), len(jobs), -1)).sum(axis=1)
-    return sums, [run.doubts for run in found[: len(jobs)]]
+    """A row for each draw. The second group has twice the step, to show the step's own error."""
+    point = objective.at(objective.parameters.start, quick=False, seed=draws[0][0])
+    if (doubts := " ".join(point.misgivings)) and not final:
+        raise selection.Untrusted
+    point, rows = objective.differentiated(point), []  # which finds the scales
+    for k, (seed, n) in enumerate(draws):
+        if k and point.n_particles:
+            point = objective.at(point.u, point, quick=False, seed=seed, n=n)
+        if point.n_particles or k % count == 0:
+            share = point.central_step if point.roughness else _STEP
+            steps = share * point.scales * (1 if k < count else 2)
+            ahead, behind = (objective.changes(point, s * np.diag(steps)) for s in (1, -1))
+            slope = (ahead - behind).sum(axis=1) / (2 * steps)
+        rows.append(slope)
+    return np.array(rows), [{"filter": doubts}] * bool(doubts)

@@ -76,6 +76,13 @@ class LikelihoodMethod(Component):
         return 200
 
     @optional
+    def predictive_terms(
+        self, rng: np.random.Generator, model: StateSpaceModel, y: Observations, n: int
+    ) -> Array:
+        """log p(y_t | earlier data) at each time, if the `terms` of `bind` only have their sum."""
+        raise self._absent("predictive_terms")
+
+    @optional
     def using(self, filter: Any, smoother: Any) -> "LikelihoodMethod":
         """The same by a `ForwardFilter` and a `BackwardSmoother` that the user named, or None."""
         raise self._absent("using")

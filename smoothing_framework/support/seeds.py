@@ -35,3 +35,8 @@ def fixed(seed: "Seed | Fixed") -> Fixed:
             f"seed must be a non-negative integer, a SeedSequence or a Generator; got {seed!r}."
         ) from None
     return Fixed(tuple(rng.integers(2**32, size=4).tolist()))
+
+
+def child(seed: np.random.SeedSequence, k: int) -> np.random.SeedSequence:
+    """The k-th child of a seed, which unlike `spawn` is the same however often it is asked for."""
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, k))

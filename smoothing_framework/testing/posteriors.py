@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 
 from smoothing_framework.engine.settings import Settings
-from smoothing_framework.estimation import panel
 from smoothing_framework.estimation.bayes import chains, target
 from smoothing_framework.exact import kalman
 from smoothing_framework.interfaces.fields import parameter
+from smoothing_framework.interfaces.models import panel
 from smoothing_framework.interfaces.models.linear import LinearGaussianModel
 from smoothing_framework.interfaces.sampler import Sampler
 from smoothing_framework.numerics.arrays import Array
@@ -54,8 +54,8 @@ def check_sampler(sampler: Sampler, *, seed: Seed = 0) -> None:
         sampler.check(model, True)
         search, *each = seeds.spawn(seed, 1 + _CHAINS)
         settings = Settings("bootstrap")
-        jobs, prior = panel.read_jobs(model, _Y, settings), Prior.of(model, {"sigma": law}, ())
-        posterior = target.prepare(prior, jobs, settings, 6, search)
+        series, prior = panel.read(model, _Y), Prior.of(model, {"sigma": law}, ())
+        posterior = target.prepare(prior, series, None, settings, 6, search)
 
         def advanced(chain: chains.Chain, seconds: float) -> chains.Chain:
             return chains.advanced(sampler, posterior, chain, _DRAWS, seconds)

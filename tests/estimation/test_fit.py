@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 import pytest
 from scipy import optimize
-from smoothing_framework.estimation.parameters import Parameters
 
 import smoothing_framework as sf
 from smoothing_builtins.models import FiniteHMM
+from smoothing_framework.parameters.coordinates import Parameters
 from support import AR1, NILE, ONLINE, PLANE, log_normal
 
 POOR_NILE = attrs.evolve(NILE, sigma_level=300, sigma_obs=20)

@@ -2,12 +2,13 @@ import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from smoothing_framework.estimation.parameters import Parameters
 
 import smoothing_framework as sf
 from smoothing_builtins.models import FiniteHMM, Growth, NoisyAR1, PoissonAR1
-from smoothing_framework.estimation import controls, em
-from smoothing_framework.estimation.gradients import score_terms
+from smoothing_framework.estimation.fisher import controls
+from smoothing_framework.estimation.fisher.gradients import score_terms
+from smoothing_framework.estimation.optimizers import em
+from smoothing_framework.parameters.coordinates import Parameters
 from support import (
     AR1,
     FILTERS,

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import smoothing_framework as sf
-from smoothing_framework.estimation.smooth import information
+from smoothing_framework.estimation import information
 from support import AR1, HMM, NILE, VOLATILITY, assert_agrees, log_normal
 
 pytestmark = pytest.mark.slow

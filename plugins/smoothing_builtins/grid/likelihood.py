@@ -41,6 +41,11 @@ class GridLikelihood(sf.LikelihoodMethod):
             self.check(model)
         return OnFixedNodes(model, observations.rows, quick)
 
+    def predictive_terms(
+        self, rng: np.random.Generator, model: sf.StateSpaceModel, y: sf.Observations, n: int
+    ) -> Array:
+        return sf.run_filter(model, y, filter=self.name, seed=rng).log_likelihood_terms
+
 
 class OnFixedNodes(sf.Likelihood):
     """On nodes that stay where they are, unless they lie round edges that may move."""

@@ -50,6 +50,12 @@ class GuidedLikelihood(GuideOptions, sf.LikelihoodMethod):
 
         return likelihood_on(search, rng, model, n, near, quick)
 
+    def predictive_terms(
+        self, rng: np.random.Generator, model: sf.StateSpaceModel, y: sf.Observations, n: int
+    ) -> sf.Array:
+        filter = sf.create("filter", self.name, **attrs.asdict(self, recurse=False))
+        return sf.run_filter(model, y, filter=filter, n_particles=n, seed=rng).log_likelihood_terms
+
 
 @np.errstate(all="ignore")
 def likelihood_on(

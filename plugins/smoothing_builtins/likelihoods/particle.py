@@ -51,7 +51,7 @@ class ParticleLikelihood(sf.LikelihoodMethod):
             n_particles=n,
             n_observations=len(observations),
         )
-        return _Run(problem, observations, rng.bit_generator.seed_seq)
+        return _Run(problem, observations, _seed(rng))
 
     def smoothing(
         self, model: sf.StateSpaceModel, n_observations: int, n_paths: int | None = None
@@ -87,3 +87,10 @@ class _Run(sf.Likelihood):
 
     def at(self, model: sf.StateSpaceModel) -> Array:
         return _Run(attrs.evolve(self._problem, model=model), *self._data).terms
+
+    def afresh(self, rng: np.random.Generator, model: sf.StateSpaceModel) -> Array:
+        return _Run(attrs.evolve(self._problem, model=model), self._data[0], _seed(rng)).terms
+
+
+def _seed(rng: np.random.Generator) -> np.random.SeedSequence:
+    return np.random.SeedSequence(int(rng.integers(2**63)))

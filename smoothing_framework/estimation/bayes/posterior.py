@@ -14,7 +14,7 @@ from smoothing_framework.errors import UnavailableError
 from smoothing_framework.estimation.bayes import convergence
 from smoothing_framework.estimation.bayes.chains import Chain
 from smoothing_framework.estimation.bayes.states import Mixture, representatives
-from smoothing_framework.estimation.bayes.target import ModelTarget
+from smoothing_framework.estimation.bayes.target import ModelTarget, distance
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.sampler import Sampler
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _R_HAT, _ESS = 1.05, 100  # past these, the draws say little of the posterior
-_STUCK = 0.1  # the share of a chain that may be one value, repeated
+_STUCK, _LEAST_STUCK = 0.1, 30  # the share of a chain, and the draws, that may repeat one value
 _FAILURES = 0.05  # for each draw
 _RUNS = 200  # draws at which the states are smoothed
 
@@ -43,7 +43,7 @@ class Posterior:
         interrupted: bool,
     ) -> None:
         self._parameters, self._functional, self._seed = target.prior.parameters, functional, seed
-        self._series = [job.observations for job in target.jobs]
+        self._series = target.observations
         self.method = sampler.label + f" on the {target.name}" * sampler.uses_likelihood
         """The sampler and the likelihood."""
         # Chains that an interruption left far behind would cut the others short.
@@ -131,17 +131,15 @@ class Posterior:
         """The Monte Carlo standard error of `estimate`, without the smoother's bias."""
         each = self._mixture.estimates
         noise = (np.diff(each, axis=0) ** 2).mean(axis=0) / 2  # between neighbouring draws
-        of_chains = np.maximum(each.var(axis=0) - noise, 0) / np.nanmin(
-            self._diagnostics["ess_bulk"]
-        )
+        ess = np.nanmin(self._diagnostics["ess_bulk"])
+        of_chains = np.maximum(each.var(axis=0) - noise, 0) / ess
         return self._mixture.layout.restore(np.sqrt(noise / len(each) + of_chains))
 
     def forecast(self, steps: int = 1) -> Forecast:
         """The states and observations after the data end, with the parameters integrated out."""
         steps = as_count("steps", steps)
-        return self._mixture.forecast(
-            np.random.default_rng([*self._seed.generate_state(4), 1]), steps
-        )
+        rng = np.random.default_rng([*self._seed.generate_state(4), 1])
+        return self._mixture.forecast(rng, steps)
 
     @functools.cached_property
     def _mixture(self) -> Mixture:
@@ -178,10 +176,10 @@ class Posterior:
         u = self._u.reshape(-1, self._u.shape[2])
         near = 2 + math.sqrt(u.shape[1])
         return [
-            f"The chains missed another mode, near {self._parameters.values(peak.mode)}. Use "
+            f"The chains missed another mode, near {self._parameters.values(mode.u)}. Use "
             'method="smc2", or priors that rule it out.'
-            for peak in target.rivals
-            if len(u) and peak.distances(u).min() > near
+            for mode in target.other_modes
+            if len(u) and distance(mode, u) > near
         ]
 
     def _troubles(self, chains: Sequence[Chain]) -> list[str]:
@@ -201,9 +199,8 @@ class Posterior:
                 "independent ones. Take more."
             )
         moves = [np.flatnonzero(np.r_[True, np.diff(u, axis=0).any(axis=1), True]) for u in self._u]
-        if (stay := max(int(np.diff(one).max()) for one in moves)) > min(
-            max(_STUCK * length, 30), length - 1
-        ):
+        stay = max(int(np.diff(one).max()) for one in moves)
+        if stay > min(max(_STUCK * length, _LEAST_STUCK), length - 1):
             found.append(
                 f"A chain stuck at one value for {stay} draws. More particles may free it."
             )

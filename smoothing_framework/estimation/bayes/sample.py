@@ -7,12 +7,13 @@ from typing import Any
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import ConvergenceWarning
-from smoothing_framework.estimation import panel
 from smoothing_framework.estimation.bayes import chains, target
 from smoothing_framework.estimation.bayes.convergence import FEWEST_DRAWS
 from smoothing_framework.estimation.bayes.posterior import Posterior
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
+from smoothing_framework.interfaces.likelihood import LikelihoodMethod
+from smoothing_framework.interfaces.models import panel
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.sampler import Sampler
 from smoothing_framework.interfaces.smoothers.functionals import Functionals, unpack
@@ -39,6 +40,7 @@ def sample_posterior(
     method: str | Sampler = "pmmh",
     n_draws: int = 1000,
     n_chains: int = 4,
+    likelihood: str | LikelihoodMethod | None = None,
     filter: str | ForwardFilter | None = None,
     n_particles: int | None = None,
     seed: Seed = None,
@@ -48,10 +50,10 @@ def sample_posterior(
     """Draw the model's free parameters from their posterior, given a series or a list of them.
 
     `priors` has a SciPy distribution for each, by name, or is one function that gives their joint
-    log-density. Unless a `filter` is named, it takes the best likelihood that the model allows;
-    and unless `n_particles` is given, it picks that by the likelihood's noise. Chains that disagree
-    or stick give a `ConvergenceWarning`. Ctrl-C returns the draws so far, and the same call with
-    the same `checkpoint` goes on from where a run ended.
+    log-density. Unless a `likelihood` or a `filter` is named, it takes the best likelihood that the
+    model allows; and unless `n_particles` is given, it picks that by the likelihood's noise. Chains
+    that disagree or stick give a `ConvergenceWarning`. Ctrl-C returns the draws so far, and the
+    same call with the same `checkpoint` goes on from where a run ended.
     """
     model, sampler = registry.resolve(StateSpaceModel, model), registry.resolve(Sampler, method)
     n_draws, n_chains = as_count("n_draws", n_draws, FEWEST_DRAWS), as_count("n_chains", n_chains)
@@ -64,12 +66,13 @@ def sample_posterior(
         f"Keeping {n_chains} chains of {n_draws} draws",
     )
     sampler.check(model, prior.laws is not None)
-    jobs = panel.read_jobs(model, observations, settings)
-    series = [job.observations for job in jobs]
+    series = panel.read(model, observations)
+    named = None if likelihood is None else registry.resolve(LikelihoodMethod, likelihood)
     described = {
         "model": model,
         "method": sampler,
         "filter": settings.filter,
+        "likelihood": named,
         "free": ", ".join(prior.parameters.names),
         "data": digest(series),
         **{"n_draws": n_draws, "n_chains": n_chains, "n_particles": n},
@@ -83,7 +86,7 @@ def sample_posterior(
     search, states, *each = seeds.spawn(file.seed, 2 + n_chains)
     found = file.chains or [chains.Chain.new(one, len(start)) for one in each]
     file.write(found)
-    posterior, interrupted = target.prepare(prior, jobs, settings, n, search), False
+    posterior, interrupted = target.prepare(prior, series, named, settings, n, search), False
     try:
         chains.run(sampler, posterior, found, n_draws, executor, file.write)
     except KeyboardInterrupt:

@@ -82,15 +82,15 @@ class Profile:
         lower, upper = np.where(np.isnan(ends) & self._at_bounds, self._entry.bounds, ends).tolist()
         return lower, upper
 
-    def _ends(self, levels: Array, depth: float) -> Array:
+    def _ends(self, heights: Array, depth: float) -> Array:
         """The outermost places at this depth, by a monotone cubic through the signed depths."""
         from scipy.interpolate import PchipInterpolator
 
-        depths, places = _depths(levels), self._places
+        depths, places = _depths(heights), self._places
         inside = np.flatnonzero(depths < depth)
         ends = np.full(2, np.nan)
         if len(places) > 1:
-            signed = depths * np.sign(np.arange(len(places)) - levels.argmax())
+            signed = depths * np.sign(np.arange(len(places)) - heights.argmax())
             curve = PchipInterpolator(places, signed, extrapolate=False)
             if inside[0] > 0:
                 ends[0] = curve.solve(-depth).min()
@@ -118,5 +118,5 @@ class Profile:
         return " ".join([head, *self.doubts])
 
 
-def _depths(levels: Array) -> Array:
-    return np.asarray(np.sqrt(2 * (levels.max() - levels)))
+def _depths(heights: Array) -> Array:
+    return np.asarray(np.sqrt(2 * (heights.max() - heights)))

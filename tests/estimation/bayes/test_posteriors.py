@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 import pytest
 from scipy import special, stats
-from smoothing_framework.estimation.parameters import Parameters
 
 import smoothing_framework as sf
 from smoothing_builtins.models import LocalLevel, MultivariateVolatility, StochasticVolatility
 from smoothing_framework import testing
+from smoothing_framework.parameters.coordinates import Parameters
 from support import AR1, HMM, PLANE, STANDARD_ERRORS, VOLATILITY, assert_agrees
 
 pytestmark = pytest.mark.slow

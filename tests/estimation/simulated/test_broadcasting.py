@@ -6,12 +6,12 @@ import attrs
 import numpy as np
 import pytest
 from scipy import stats
-from smoothing_framework.estimation.parameters import Parameters
-from smoothing_framework.estimation.simulated.broadcasting import examine
 
 import smoothing_framework as sf
 from smoothing_builtins.models import SIR
-from smoothing_framework.estimation.simulated.swarm import Swarm
+from smoothing_framework.estimation.optimizers.swarm import Swarm
+from smoothing_framework.parameters.broadcasting import examine
+from smoothing_framework.parameters.coordinates import Parameters
 from support import AR1, HMM, assert_follows
 
 ROWS = [[1.0, None, 0.0, 2.0, 1.0, 3.0]]

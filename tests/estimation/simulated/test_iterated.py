@@ -14,7 +14,7 @@ import smoothing_framework as sf
 from simulators import Hidden, Scalars, Walk
 from smoothing_builtins.models import SIR, LocalLevel
 from smoothing_framework.cli import main
-from smoothing_framework.estimation.simulated.quadratic import Quadratic
+from smoothing_framework.estimation.optimizers.quadratic import Quadratic
 from support import AR1, STANDARD_ERRORS, log_normal
 
 pytestmark = pytest.mark.slow

@@ -1,20 +1,23 @@
 """Particles that carry parameters: each its own, or one set for each group of them."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from smoothing_framework import numerics
-from smoothing_framework.estimation.surface import WILD
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.broadcasting import Abilities, spread_over
 from smoothing_framework.parameters.coordinates import Parameters
 
-_GROUPS = 32
+Rows: TypeAlias = Sequence[Observation | None]
+_GROUPS = 32  # each costs a call of the model at every step
+_AT_FIRST = 0.9  # of the walk, before the first state; at 0.5, epidemics took more passes
+_UNEXPLAINED = -50.0  # the log-likelihood of an observation that no particle explains
+_WILD = ValueError, ArithmeticError  # what a simulator raises at values that are of no use
 
 
 class Swarm:
@@ -25,12 +28,46 @@ class Swarm:
 
     def __init__(self, parameters: Parameters, abilities: Abilities, u: Array, n: int) -> None:
         self._parameters, self._layouts = parameters, abilities.layouts
-        self._base = parameters.model(u)
+        self._base, self._initial_only = parameters.model(u), abilities.initial_only
         count = min(_GROUPS, n) if abilities.needs_groups else n
         self.size, self.u = n // count, np.tile(u, (count, 1))
         self.x = checked.sample_initial(self._base, np.random.default_rng(0), self.size * count)
         self._failed = np.zeros(len(self.x), bool)
         self._models: dict[Any, StateSpaceModel] = {}
+
+    def filter(self, rng: np.random.Generator, rows: Rows, root: Array) -> float:
+        """One series, with a walk of this size; it returns the log-likelihood.
+
+        Most of the walk comes before the first state is drawn, and the rest on the way. A parameter
+        of the first state alone has no later steps, as the data could not judge them.
+        """
+        n, total, moved = len(self.x), 0.0, 0
+        even, later = np.full(n, -math.log(n)), root * ~self._initial_only[:, None]
+
+        def walk(root: Array) -> None:
+            steps = numerics.normals(rng.random(), self.u.size).reshape(self.u.shape)
+            self.shift((steps - steps.mean(axis=0)) @ root.T)
+
+        walk(math.sqrt(_AT_FIRST) * root)
+        self.start(rng)
+        carried, weights = even, None
+        for t, y in enumerate(rows):
+            if t:
+                self.move(rng, t)
+            if y is None:
+                continue
+            logs, found, term, ess = numerics.normalize(self.log_observation(t, y), carried)
+            if term == -math.inf:
+                total += _UNEXPLAINED
+                continue
+            total, carried, weights = total + term, logs, found
+            if ess < n / 2 and t + 1 < len(rows):
+                self.resample(rng, weights)
+                walk(later * math.sqrt((1 - _AT_FIRST) * (t - moved) / len(rows)))
+                carried, weights, moved = even, None, t
+        if weights is not None:
+            self.resample(rng, weights)
+        return total
 
     def shift(self, steps: Array) -> None:
         """Move each group's parameters."""
@@ -76,7 +113,7 @@ class Swarm:
                 self._models[key] = spread_over(self._base, values, layouts)
             try:
                 found = np.array(call(self._models[key], self.x.copy()))
-            except WILD:  # some particle's values are to blame: the plain calls find whose
+            except _WILD:  # some particle's values are to blame: the plain calls find whose
                 found = None
         if found is None:
             found = self._group_by_group(call, self.x if drawing else np.zeros(len(self.x)))
@@ -93,7 +130,7 @@ class Swarm:
                 if k not in self._models:
                     self._models[k] = self._parameters.model(u)
                 parts.append(np.array(call(self._models[k], states[rows])))
-            except WILD:
+            except _WILD:
                 self._failed[rows] = True
                 parts.append(old[rows])
         return np.concatenate(parts)

@@ -1,38 +1,45 @@
 """The complete-data log-likelihood on drawn paths: EM's Q, for a model with no closed form."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import Any
 
-import attrs
 import numpy as np
 
-from smoothing_framework.engine import registry
 from smoothing_framework.engine.backward.gaussian import GaussianKernel
 from smoothing_framework.engine.runner import Job
-from smoothing_framework.estimation.controls import controls_alone, is_continuous
-from smoothing_framework.estimation.gradients import score_terms
-from smoothing_framework.estimation.panel import child
-from smoothing_framework.estimation.surface import UNUSABLE, Surface
-from smoothing_framework.estimation.terms import Terms
+from smoothing_framework.engine.settings import Settings
+from smoothing_framework.estimation.fisher.controls import controls_alone, is_continuous
+from smoothing_framework.estimation.fisher.gradients import score_terms
+from smoothing_framework.estimation.fisher.objective import SmoothedObjective
+from smoothing_framework.estimation.fisher.terms import Terms
+from smoothing_framework.estimation.objective import Evaluation
+from smoothing_framework.estimation.selection import BAD_VALUES
 from smoothing_framework.interfaces.models import checked
-from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.parallel import run_all
+from smoothing_framework.support.seeds import child
 
-_N_PATHS = 100
+_N_PATHS = 100  # Q only guides steps that are checked on the likelihood, so it may be rough
+_M_STEP: Any = {"gtol": 0.01, "maxiter": 20}  # and so may its maximum
 
 
 class CompleteData:
     """Q(u), with paths drawn under the model at `origin`."""
 
     def __init__(
-        self, surface: Surface, origin: Array, n_particles: int, seed: np.random.SeedSequence
+        self,
+        surface: SmoothedObjective,
+        origin: Array,
+        n_particles: int,
+        seed: np.random.SeedSequence,
     ) -> None:
-        self._surface, self._parameters, self._origin = surface, surface.parameters, origin
+        self._series, self._parameters, self._origin = surface.series, surface.parameters, origin
         model = self._parameters.model(origin)
+        settings = Settings(*surface.method.smoothing(model, surface.length, _N_PATHS), n_particles)
         calls = [
-            functools.partial(_draw, job, model, n_particles, child(seed, k))
-            for k, job in enumerate(surface.jobs)
+            functools.partial(_draw, Job.of(model, y, None, settings).agreed(), child(seed, k))
+            for k, y in enumerate(surface.series)
         ]
         self._paths, log_likelihoods = zip(*run_all(calls, surface.executor, None), strict=True)
         self.log_likelihood = float(sum(log_likelihoods))
@@ -70,17 +77,11 @@ class CompleteData:
             u = self._origin + root @ z
             try:
                 return -self.value(u), -self.gradient(u) @ root
-            except UNUSABLE:
+            except BAD_VALUES:
                 return np.inf, np.zeros(len(z))
 
         with np.errstate(invalid="ignore", over="ignore"):
-            best = minimize(
-                objective,
-                np.zeros(len(root)),
-                jac=True,
-                method="BFGS",
-                options={"gtol": 0.01, "maxiter": 20},
-            )
+            best = minimize(objective, 0 * self._origin, jac=True, method="BFGS", options=_M_STEP)
         return np.asarray(self._origin + root @ best.x)
 
     def control_coefficients(self) -> Array | None:
@@ -88,9 +89,9 @@ class CompleteData:
         model = self._parameters.model(self._origin)
         if not (GaussianKernel.serves(model) and self._paths[0].ndim == 2):
             return None
-        pairs = zip(self._surface.jobs, self._paths, strict=True)
+        pairs = zip(self._series, self._paths, strict=True)
         if model.initial_gaussian()[1].singular or not all(
-            is_continuous(model, job.observations, paths) for job, paths in pairs
+            is_continuous(model, y, paths) for y, paths in pairs
         ):
             return None
         controls, scores = map(
@@ -102,10 +103,9 @@ class CompleteData:
 
     def _totals(self, terms: Terms) -> Array:
         """The sum of the terms along each path."""
-        jobs: Sequence[Job] = self._surface.jobs
         total = np.zeros(())
-        for job, paths in zip(jobs, self._paths, strict=True):
-            for t, y in enumerate(job.observations):
+        for series, paths in zip(self._series, self._paths, strict=True):
+            for t, y in enumerate(series):
                 total = total + (
                     terms.transition(t, paths[t - 1], paths[t]) if t else terms.initial(paths[0])
                 )
@@ -114,11 +114,28 @@ class CompleteData:
         return total
 
 
-def _draw(
-    job: Job, model: StateSpaceModel, n_particles: int, seed: np.random.SeedSequence
-) -> tuple[Array, float]:
-    sampler = "mcmc" if job.problem.filter.tracks_ancestry else "exact"
-    smoother = registry.create("smoother", "ffbsi", n_paths=_N_PATHS, sampler=sampler)
-    job = attrs.evolve(job, problem=attrs.evolve(job.problem, model=model), smoother=smoother)
-    run = job.resized(n_particles).run(seed)
+def pilot_climb(
+    objective: SmoothedObjective,
+    u: Array,
+    climb: Callable[[SmoothedObjective, Array, Array, int], tuple[Array, Array]],
+) -> Evaluation:
+    """A climb in the metric of EM; on a long series, on its start first and with half the N."""
+    n, first = objective.n_particles, objective.warm_up() if objective.is_long else objective
+    metric = CompleteData(first, u, few := max(n // 2, 2), objective.new_seed()).curvature()
+    if first is not objective:
+        u, metric = climb(first, u, metric, n := few)
+        objective.control_coefficients = control_coefficients(first, u)
+        metric = metric * objective.length / first.length
+    u, metric = climb(objective, u, metric, n)
+    return Evaluation(u, covariance=np.linalg.inv(metric))
+
+
+def control_coefficients(objective: SmoothedObjective, u: Array) -> Array | None:
+    """Those of `CompleteData`, on new paths."""
+    n = max(objective.n_particles // 2, 2)
+    return CompleteData(objective, u, n, objective.new_seed()).control_coefficients()
+
+
+def _draw(job: Job, seed: np.random.SeedSequence) -> tuple[Array, float]:
+    run = job.run(seed)
     return run.paths, run.log_likelihood

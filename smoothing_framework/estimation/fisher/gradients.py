@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from smoothing_framework.errors import ComponentError
-from smoothing_framework.estimation.terms import Terms
+from smoothing_framework.estimation.fisher.terms import Terms
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
@@ -14,30 +14,14 @@ from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.support.spelling import unknown_name
 
 _MAPPINGS = (dict, Mapping)  # the test for a dict is the quicker
-DEFINING_METHODS = {
-    "initial": {"log_initial", "initial_moments"},
-    "transition": {"log_transition", "transition_mean", "transition_cov", "linear_transition"},
-    "observation": {"log_observation", "linear_observation"},
-}
-
-
-def still_holds(model: StateSpaceModel, method: str, *parts: str) -> bool:
-    """Whether the model has this optional method, and no subclass has since changed the parts."""
-    changes = set().union(*(DEFINING_METHODS[part] for part in parts))
-    for cls in type(model).__mro__:
-        if method in vars(cls):
-            return model.provides(method)
-        if changes & set(vars(cls)):
-            break
-    return False
 
 
 def score_terms(parameters: Parameters, u: Array, *, differences: bool = False) -> Terms:
     """From the model's own gradients where it has them, unless `differences` is set."""
     model = parameters.model(u)
     parts: list[Callable[..., Array]] = []
-    for part in DEFINING_METHODS:
-        if not differences and still_holds(model, f"gradient_{part}", part):
+    for part in "initial", "transition", "observation":
+        if not differences and model.provides(f"gradient_{part}"):
             parts.append(_Own(model, f"gradient_{part}", parameters, u))
         else:
             model.require(f"log_{part}", needed_by="The score")
@@ -54,6 +38,7 @@ class _Own:
         self._model, self._method, self._width = model, method, len(u)
         blocks = parameters.layout.restore(parameters.jacobian(u).T)
         self._blocks = {name: (b.shape[1:], b.reshape(len(u), -1)) for name, b in blocks.items()}
+        self._declared = parameters.declared(model)
         self._chains: dict[tuple[str, ...], Array] = {}
 
     def __call__(self, *arguments: Any) -> Array:
@@ -80,7 +65,7 @@ class _Own:
     def _chain(self, names: tuple[str, ...]) -> Array:
         """The derivatives in u of the entries of those parameters that are free."""
         for name in names:
-            if not hasattr(self._model, name):
+            if not (name in self._declared or hasattr(self._model, name)):
                 raise ComponentError(
                     unknown_name(f"parameter in {self._method}", name, self._blocks)
                 )

@@ -17,9 +17,9 @@ _DECAY = 0.3  # from each degree's sd to the next one's
 
 
 class Quadratic(NamedTuple):
-    """level + slope'z - z'curvature z / 2, with the covariance of the coefficients."""
+    """value + slope'z - z'curvature z / 2, with the covariance of the coefficients."""
 
-    level: float
+    value: float
     slope: Array
     curvature: Array
     covariance: Array
@@ -27,16 +27,16 @@ class Quadratic(NamedTuple):
     """The variance of a value whose `variances` entry is 1."""
 
     @classmethod
-    def fitted(cls, z: Array, levels: Array, variances: Array) -> "Quadratic":
-        """To the levels at (k, p) points, whose noise has variances in these proportions."""
+    def fitted(cls, z: Array, values: Array, variances: Array) -> "Quadratic":
+        """To the values at (k, p) points, whose noise has variances in these proportions."""
         from scipy import linalg
 
-        p, design, inner, top = z.shape[1], terms(z), z @ z.T, levels.max()
+        p, design, inner, top = z.shape[1], terms(z), z @ z.T, values.max()
         higher = inner**3 * (1 + _DECAY**2 * inner * (1 + _DECAY**2 * inner))
         higher += np.diag(_DECAY**6 * inner.diagonal() ** 6)  # all the rest
         sds = np.sqrt(variances)
         sizes, axes = linalg.eigh(higher / np.outer(sds, sds))
-        turned = axes.T @ (np.column_stack([design, levels - top]) / sds[:, None])
+        turned = axes.T @ (np.column_stack([design, values - top]) / sds[:, None])
         freedom, fits = len(z) - design.shape[1], []
         for roughness in _ROUGHNESS:
             spreads = 1 + roughness**2 * sizes.clip(0)
@@ -51,7 +51,7 @@ class Quadratic(NamedTuple):
         slope, covariance = found[1 : 1 + p], noise * inverse @ inverse.T
         return cls(top + found[0], slope, curvature + curvature.T, covariance, noise)
 
-    def level_error(self, z: Array) -> float:
+    def value_error(self, z: Array) -> float:
         """The standard error of the quadratic's value at z."""
         return float(np.sqrt(terms(z[None])[0] @ self.covariance @ terms(z[None])[0]))
 

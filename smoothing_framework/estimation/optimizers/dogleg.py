@@ -1,0 +1,164 @@
+"""The climb on a smooth likelihood, by SciPy's dogleg trust region.
+
+The curvature starts as the outer product of the times' scores (Berndt, Hall, Hall and Hausman,
+1974), which needs no more evaluations. BFGS updates then correct that. SciPy takes a few steps at a
+time, in coordinates that the curvature whitens, on functions of the point alone.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+import attrs
+import numpy as np
+
+from smoothing_framework.estimation.objective import Evaluation, Objective
+from smoothing_framework.estimation.optimizers.base import bfgs_update
+from smoothing_framework.estimation.selection import FAILURES
+from smoothing_framework.numerics.arrays import Array
+
+T = TypeVar("T")
+
+_ARRIVED, _ARRIVED_IN_NOISE, _NEAR_IN_NOISE = 5e-5, 0.1, 3.0  # squared standard errors from the top
+_LEAST_RIDGE = 0.02  # so that a coordinate that hardly matters stays, until it is examined
+_FAR = 3.0  # the squared length of a step after which the updates start again
+_STALE = 1.0  # and the change in the log of a coordinate's scale
+_LEAST_SHRINK = 0.3  # of a new outer product, by what one step shows of its size
+_LONGEST_STEP = 5.0  # on a log scale
+_STEPS = 2  # that SciPy tries in a round; each refusal cuts the radius by four
+_MOST_ROUNDS, _MOST_REFUSED = 40, 3
+_JITTER = 1e-10  # on a unit diagonal, which keeps a near-singular matrix positive
+
+
+@attrs.frozen(eq=False, slots=False)
+class Quadratic:
+    """A local model of the log-likelihood, in the free coordinates of a point that has scores."""
+
+    objective: Objective
+    point: Evaluation
+    curvature: Array
+    scales: Array
+    """Those of the point whose outer product the curvature started from."""
+    updated: bool = False
+
+    @classmethod
+    def at(cls, objective: Objective, point: Evaluation) -> "Quadratic":
+        """From the outer product."""
+        point = point if point.term_scores.size else objective.differentiated(point)
+        scores, floor = point.term_scores[point.free], 1e-9 * point.scales[point.free] ** -2
+        return cls(objective, point, scores @ scores.T + np.diag(floor), point.scales)
+
+    @functools.cached_property
+    def slope(self) -> Array:
+        """The score."""
+        return np.asarray(self.point.score[self.point.free])
+
+    @functools.cached_property
+    def metric(self) -> Array:
+        """The curvature, with a ridge that keeps a step on a log scale near 2 on any plateau."""
+        logarithmic = self.objective.parameters.logarithmic[self.point.free]
+        ridge = logarithmic * (np.abs(self.slope) / 2 + _LEAST_RIDGE)
+        gain = (self.slope**2 / (self.curvature.diagonal() + ridge)).max(initial=0)
+        return np.asarray(self.curvature + np.diag(ridge + logarithmic * _LEAST_RIDGE * gain))
+
+    @functools.cached_property
+    def axes(self) -> Array:
+        """(all coordinates, free ones): from whitened coordinates to a change in u."""
+        units = self.metric.diagonal() ** -0.5
+        scaled = self.metric * np.outer(units, units) + _JITTER * np.eye(len(units))
+        axes = np.zeros((len(self.point.u), len(units)))
+        axes[self.point.free] = units[:, None] * np.linalg.inv(np.linalg.cholesky(scaled)).T
+        return axes
+
+    @functools.cached_property
+    def newton_step(self) -> Array:
+        """In u."""
+        return np.asarray(self.axes @ (self.point.score @ self.axes))
+
+    @functools.cached_property
+    def distance(self) -> float:
+        """The squared length of a Newton step, in standard errors."""
+        return float(self.point.score @ self.newton_step)
+
+    def moved_to(self, point: Evaluation) -> "Quadratic":
+        """The model at another point, which has learnt from the step there."""
+        new, free = Quadratic.at(self.objective, point), point.free
+        step, change = (point.u - self.point.u)[free], self.slope - new.slope
+        drift = np.abs(np.log(new.scales / self.scales)[free]).max()
+        base = new if step @ self.slope > _FAR or drift > _STALE else self
+        curvature = base.curvature
+        if not base.updated and step @ change > 0:
+            ratio = step @ change / (step @ curvature @ step)
+            curvature = curvature * min(max(ratio, _LEAST_SHRINK), 1.0)
+        curvature = bfgs_update(curvature, step, change)
+        return Quadratic(self.objective, new.point, curvature, base.scales, True)
+
+
+def climb(model: Quadratic, near_enough: float = 0.0) -> Quadratic:
+    """To within this squared distance of the top, or as near as the likelihood's noise allows."""
+    noisy = model.point.n_particles > 0 or model.point.roughness > _ARRIVED
+    goal, refused = max(near_enough, _ARRIVED_IN_NOISE if noisy else _ARRIVED), 0
+    for _ in range(_MOST_ROUNDS):
+        if not model.distance > goal:
+            break
+        in_noise = goal >= _ARRIVED_IN_NOISE and model.distance < _NEAR_IN_NOISE
+        steps = _round(model, goal, 0.25 ** (_STEPS * refused), 1 if in_noise else _STEPS)
+        for model in steps:
+            model.objective.note("newton", model.point)
+        refused = 0 if steps else refused + 1
+        if refused >= (1 if in_noise else _MOST_REFUSED):
+            break
+    return model
+
+
+def _round(origin: Quadratic, goal: float, share: float, n_steps: int) -> list[Quadratic]:
+    """The points that SciPy moves to. Its first radius is this share of a Newton step."""
+    from scipy.optimize import minimize
+
+    objective, start, axes = origin.objective, origin.point, origin.axes
+    zero, free_axes = np.zeros(axes.shape[1]), axes[start.free]
+
+    @_memoized
+    def value(z: Array) -> Evaluation:
+        if np.abs(axes @ z * objective.parameters.logarithmic).max() > n_steps * _LONGEST_STEP:
+            return Evaluation(start.u, -math.inf)
+        return objective.trial(start.u + axes @ z, start) if z.any() else start
+
+    @_memoized
+    def scored(z: Array) -> Evaluation | None:
+        try:
+            return objective.differentiated(value(z)) if z.any() else start
+        except FAILURES:  # there is no score, which ends the round
+            return None
+
+    @_memoized
+    def model(z: Array) -> Quadratic:
+        return origin.moved_to(point) if z.any() and (point := scored(z)) else origin
+
+    def hessian(z: Array) -> Array:
+        matrix = free_axes.T @ model(z).metric @ free_axes
+        return np.asarray(matrix + _JITTER * np.diag(matrix.diagonal()))
+
+    longest = np.abs(origin.newton_step * objective.parameters.logarithmic).max()
+    radius = 1.01 * share * math.sqrt(origin.distance) / max(longest / _LONGEST_STEP, 1.0)
+    radii = {"initial_trust_radius": radius, "max_trust_radius": 1e6 * radius}
+    result = minimize(  # type: ignore[call-overload]
+        lambda z: -value(z).log_likelihood,
+        zero,
+        method="dogleg",
+        jac=lambda z: -point.score @ axes if (point := scored(z)) else zero,
+        hess=hessian,
+        options=radii | {"gtol": math.sqrt(goal), "maxiter": n_steps, "return_all": True},
+    )
+    found: list[Quadratic] = []
+    for before, z in itertools.pairwise(result.allvecs):
+        if (z != before).any() and (point := scored(z)):
+            found.append(found[-1].moved_to(point) if found else model(z))
+    return found
+
+
+def _memoized(function: Callable[[Array], T]) -> Callable[[Array], T]:
+    cached = functools.cache(lambda key: function(np.frombuffer(key)))
+    return lambda z: cached(z.tobytes())

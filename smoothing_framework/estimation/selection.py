@@ -1,0 +1,144 @@
+"""Which likelihood serves a model. It knows the likelihoods only by what they declare."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from smoothing_framework.compat.likelihoods import FilterLikelihood, ranked_filters
+from smoothing_framework.engine import registry
+from smoothing_framework.engine.choice import is_built_in, ready
+from smoothing_framework.engine.settings import Settings
+from smoothing_framework.errors import (
+    ComponentError,
+    ImpossibleObservationError,
+    IncompatibleError,
+    InputError,
+    LimitError,
+    OptionError,
+)
+from smoothing_framework.interfaces.likelihood import Likelihood, LikelihoodMethod
+from smoothing_framework.interfaces.models.model import StateSpaceModel
+from smoothing_framework.interfaces.models.observations import Observations
+from smoothing_framework.support.parallel import Executor, Parcel, run_all
+
+T = TypeVar("T")
+
+BAD_VALUES = (ImpossibleObservationError, ComponentError, InputError, OverflowError)
+"""What a model raises at parameter values that are of no use."""
+FAILURES = (*BAD_VALUES, LimitError, IncompatibleError, ArithmeticError, np.linalg.LinAlgError)
+"""And what a likelihood raises where it cannot be had."""
+
+
+class Untrusted(Exception):
+    """The likelihood cannot be trusted where it is needed, so the next one should be tried."""
+
+
+def select(
+    model: StateSpaceModel,
+    attempt: Callable[[LikelihoodMethod, bool], T],
+    likelihood: str | LikelihoodMethod | None,
+    settings: Settings,
+) -> T:
+    """What `attempt` makes of the first likelihood that serves the model and does not fail.
+
+    Its second argument is true if the likelihood was named or is the last. It must then report
+    any doubts, and not raise `Untrusted`.
+    """
+    if likelihood is not None:
+        last = _named(registry.resolve(LikelihoodMethod, likelihood), settings)
+    else:
+        for method in _preferred(model, settings):
+            try:
+                return attempt(method, not settings.automatic)
+            except OptionError:
+                raise
+            except (Untrusted, *FAILURES):
+                continue
+        last = general(settings)
+    last.check(model)
+    return attempt(last, True)
+
+
+def general(settings: Settings) -> LikelihoodMethod:
+    """The likelihood that runs any filter and smoother, and so serves any model."""
+    method = next(one for one in _ranked() if one.provides("using"))
+    return method.using(settings.filter, settings.smoother)
+
+
+def _named(method: LikelihoodMethod, settings: Settings) -> LikelihoodMethod:
+    if settings.automatic:
+        return method
+    if not method.provides("using"):
+        raise InputError(
+            f"The likelihood {method.label} takes no filter or smoother. Name either it or them."
+        )
+    return method.using(settings.filter, settings.smoother)
+
+
+def _preferred(model: StateSpaceModel, settings: Settings) -> Iterator[LikelihoodMethod]:
+    """Those to try before the general one. A named filter leaves only its own, if it has one."""
+    if not settings.automatic:
+        if not settings.smoother and (own := FilterLikelihood.of(settings.filter)):
+            own.check(model)
+            yield own
+        return
+    for method in itertools.takewhile(lambda one: not one.provides("using"), _ranked()):
+        try:
+            method.check(model)
+        except Exception:  # any error is a refusal: its author may never have met such a model
+            continue
+        yield method
+
+
+def _ranked() -> list[LikelihoodMethod]:
+    """Exact ones go first, and our own before others: no package may change an exact answer."""
+
+    def turn(method: LikelihoodMethod) -> tuple[int, float | None, str]:
+        own = method.accuracy == "exact" and is_built_in("likelihood", type(method))
+        return 2 - (method.accuracy == "exact") - own, method.rank, method.label
+
+    classes = (cls for cls in ready("likelihood") if cls.rank is not None)
+    methods = [*(cls() for cls in classes if cls.accuracy != "approximate"), *ranked_filters()]
+    return sorted(methods, key=turn)
+
+
+def bind(
+    method: LikelihoodMethod,
+    model: StateSpaceModel,
+    series: Sequence[Observations],
+    seeds: Sequence[np.random.SeedSequence],
+    n: int,
+    near: Sequence[Likelihood | None] = (),
+    quick: bool = False,
+    executor: Executor = None,
+) -> list[Likelihood]:
+    """The likelihood of each series, checked. `seeds` and any `near` have an item for each."""
+    each = zip(series, seeds, near or [None] * len(series), strict=True)
+    calls = [functools.partial(_bound, method, model, n, quick, *one) for one in each]
+    return [parcel.value for parcel in run_all(calls, executor, None)]
+
+
+def _bound(
+    method: LikelihoodMethod,
+    model: StateSpaceModel,
+    n: int,
+    quick: bool,
+    observations: Observations,
+    seed: np.random.SeedSequence,
+    near: Likelihood | None,
+) -> Parcel:
+    found = method.bind(np.random.default_rng(seed), model, observations, n, near, quick)
+    if not (isinstance(found, Likelihood) and np.shape(found.terms) == (len(observations),)):
+        raise ComponentError(
+            f"{method.label} must return a Likelihood with {len(observations)} terms."
+        )
+    return Parcel(found)
+
+
+def name_of(method: LikelihoodMethod, likelihood: Likelihood | None = None) -> str:
+    """What a result calls it."""
+    name = getattr(likelihood, "name", None) or method.label
+    return name + " (approximate)" * (method.accuracy == "approximate")

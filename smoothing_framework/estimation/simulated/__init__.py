@@ -1,1 +1,0 @@
-"""Fitting a model that can only be simulated."""

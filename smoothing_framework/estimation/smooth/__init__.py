@@ -1,1 +1,0 @@
-"""A fit on a likelihood that is smooth in the parameters."""
