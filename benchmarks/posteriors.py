@@ -20,7 +20,7 @@ from scipy import stats
 import smoothing_framework as sf
 from benchmarks import harness, report
 from smoothing_builtins.models import StochasticVolatility
-from smoothing_framework.estimation.bayes.convergence import ess_bulk
+from smoothing_framework.accuracy.convergence import ess_bulk
 
 PRIORS = {"phi": stats.beta(20, 1.5, loc=-1, scale=2), "sigma": stats.halfnorm()}
 LINKED = 0.5 * (np.eye(10) + 1)

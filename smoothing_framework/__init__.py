@@ -38,7 +38,6 @@ from smoothing_framework.estimation.bayes.sample import sample_posterior
 from smoothing_framework.estimation.fit import fit
 from smoothing_framework.estimation.fit_result import FitResult
 from smoothing_framework.estimation.log_likelihood import LogLikelihood, log_likelihood
-from smoothing_framework.estimation.online import OnlineEM
 from smoothing_framework.estimation.profiles.profile import Profile
 from smoothing_framework.estimation.score import Score, score
 from smoothing_framework.interfaces.covariance import Covariance
@@ -84,6 +83,7 @@ from smoothing_framework.interfaces.smoothers.smoother import (
 from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.streaming.laws import Forecast, StateLaw
+from smoothing_framework.streaming.online_em import OnlineEM
 from smoothing_framework.streaming.stream import Stream
 
 __version__ = "0.1.0"

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.estimation import selection
-from smoothing_framework.estimation.fisher.objective import SmoothedObjective, smoothing_jobs
 from smoothing_framework.estimation.objective import Evaluation
+from smoothing_framework.estimation.smoothed import SmoothedObjective, smoothing_jobs
 from smoothing_framework.interfaces.models import panel
 from smoothing_framework.numerics.arrays import Array
 

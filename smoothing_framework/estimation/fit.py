@@ -16,7 +16,6 @@ from smoothing_framework.errors import (
     OptionError,
 )
 from smoothing_framework.estimation import selection
-from smoothing_framework.estimation.fisher.objective import SmoothedObjective
 from smoothing_framework.estimation.fit_result import FitResult
 from smoothing_framework.estimation.objective import Evaluation, Objective, Stop
 from smoothing_framework.estimation.optimizers.base import Optimizer
@@ -26,6 +25,7 @@ from smoothing_framework.estimation.optimizers.response_surface import ResponseS
 from smoothing_framework.estimation.optimizers.starts import Starts
 from smoothing_framework.estimation.optimizers.stochastic_newton import StochasticNewton
 from smoothing_framework.estimation.optimizers.trust_region import TrustRegion
+from smoothing_framework.estimation.smoothed import SmoothedObjective
 from smoothing_framework.interfaces.fields import Domain, as_count
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.likelihood import LikelihoodMethod

@@ -9,11 +9,11 @@ from smoothing_framework.accuracy.errorbar import ErrorBar, second_count
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.diagnostics import Doubts, warn_of
 from smoothing_framework.engine.settings import Settings
+from smoothing_framework.engine.statistics.gradients import score_terms
 from smoothing_framework.errors import UnavailableError
 from smoothing_framework.estimation import selection
-from smoothing_framework.estimation.fisher.gradients import score_terms
-from smoothing_framework.estimation.fisher.objective import calls, smoothing_jobs
 from smoothing_framework.estimation.objective import Objective
+from smoothing_framework.estimation.smoothed import calls, smoothing_jobs
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.likelihood import LikelihoodMethod
 from smoothing_framework.interfaces.models import panel

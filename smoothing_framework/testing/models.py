@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from smoothing_framework import numerics
+from smoothing_framework.engine.statistics.gradients import score_terms
 from smoothing_framework.errors import IncompatibleError
-from smoothing_framework.estimation.fisher.gradients import score_terms
 from smoothing_framework.interfaces.models import checked, trial
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations

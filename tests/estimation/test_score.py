@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 
 import smoothing_framework as sf
 from smoothing_builtins.models import FiniteHMM, Growth, NoisyAR1, PoissonAR1
-from smoothing_framework.estimation.fisher import controls
-from smoothing_framework.estimation.fisher.gradients import score_terms
-from smoothing_framework.estimation.optimizers import em
+from smoothing_framework.engine.statistics import closed_form as em
+from smoothing_framework.engine.statistics import controls
+from smoothing_framework.engine.statistics.gradients import score_terms
 from smoothing_framework.parameters.coordinates import Parameters
 from support import (
     AR1,

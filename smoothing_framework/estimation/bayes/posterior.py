@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from smoothing_framework.accuracy import convergence
 from smoothing_framework.accuracy.errorbar import log_mean_exp
 from smoothing_framework.engine.summaries.forecast import Forecast
 from smoothing_framework.engine.summaries.tables import as_html
 from smoothing_framework.errors import UnavailableError
-from smoothing_framework.estimation.bayes import convergence
 from smoothing_framework.estimation.bayes.chains import Chain
 from smoothing_framework.estimation.bayes.states import Mixture, representatives
 from smoothing_framework.estimation.bayes.target import ModelTarget, distance

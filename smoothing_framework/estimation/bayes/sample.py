@@ -4,11 +4,11 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+from smoothing_framework.accuracy.convergence import FEWEST_DRAWS
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import ConvergenceWarning
 from smoothing_framework.estimation.bayes import chains, target
-from smoothing_framework.estimation.bayes.convergence import FEWEST_DRAWS
 from smoothing_framework.estimation.bayes.posterior import Posterior
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.filter import ForwardFilter

@@ -3,12 +3,15 @@
 import numpy as np
 
 from smoothing_framework.estimation.bounds import scan
-from smoothing_framework.estimation.fisher.complete import control_coefficients, pilot_climb
-from smoothing_framework.estimation.fisher.objective import SmoothedObjective
 from smoothing_framework.estimation.information import LEAST_RATIO, observed_information, undecided
 from smoothing_framework.estimation.objective import Evaluation, Objective, Stop
 from smoothing_framework.estimation.optimizers.base import Optimizer, bfgs_update, length
+from smoothing_framework.estimation.optimizers.complete_data import (
+    control_coefficients,
+    pilot_climb,
+)
 from smoothing_framework.estimation.optimizers.replicated import ReplicatedNewton
+from smoothing_framework.estimation.smoothed import SmoothedObjective
 from smoothing_framework.numerics.arrays import Array
 
 _NEAR, _NEAR_IF_LONG = 0.15, 0.6  # gains in log-likelihood: steps of a half and of one s.e.

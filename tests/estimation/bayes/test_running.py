@@ -15,8 +15,9 @@ from scipy import signal, stats
 
 import smoothing_framework as sf
 from smoothing_builtins.samplers import PMMH
+from smoothing_framework.accuracy import convergence
 from smoothing_framework.cli import main
-from smoothing_framework.estimation.bayes import chains, convergence
+from smoothing_framework.estimation.bayes import chains
 from support import AR1, HMM, PLANE, Y_A
 
 pytestmark = pytest.mark.slow

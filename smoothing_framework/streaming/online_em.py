@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from smoothing_framework.engine import registry
+from smoothing_framework.engine.statistics.closed_form import closed_form, maximized, statistics
 from smoothing_framework.errors import IncompatibleError, InputError, UnavailableError
-from smoothing_framework.estimation.optimizers import em
 from smoothing_framework.interfaces.fields import Domain, as_count
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
@@ -55,7 +55,7 @@ class OnlineEM(Stream):
     ) -> None:
         model = registry.resolve(StateSpaceModel, model)
         self._parameters = Parameters(model, fixed)
-        if em.closed_form(model) is None:
+        if closed_form(model) is None:
             raise IncompatibleError(
                 f"Online EM needs closed_form_em, which {model.label} lacks. sf.fit does without."
             )
@@ -131,9 +131,9 @@ class OnlineEM(Stream):
             s: own[f"y_{s}"][()] if f"y_{s}" in own else None
             for s in range(t - self._window + 1, t + 1)
         }
-        form = em.closed_form(model)
+        form = closed_form(model)
         assert form is not None
-        functionals = unpack(em.statistics(form).functionals(model, rows))
+        functionals = unpack(statistics(form).functionals(model, rows))
         problem = attrs.evolve(self._problem, model=model, functionals=functionals)
         exponent, burn_in = own["schedule"]
         keep = ((t + 1) ** exponent - 1) / max(t, 1) ** exponent  # the newest term has weight 1
@@ -144,7 +144,7 @@ class OnlineEM(Stream):
             parts = self._smoother.estimate(problem, state.recent, state.statistics)
             total = np.sum([part for part in parts if part is not None], axis=0)
             try:
-                fitted = em.maximized(self._parameters, form, total)
+                fitted = maximized(self._parameters, form, total)
             except (InputError, np.linalg.LinAlgError):  # the data so far point at a bound
                 fitted = model
             own["values"] = self._parameters.layout.flatten(self._parameters.values_of(fitted))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from smoothing_framework.engine.statistics.terms import Terms
 from smoothing_framework.errors import ComponentError
-from smoothing_framework.estimation.fisher.terms import Terms
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array

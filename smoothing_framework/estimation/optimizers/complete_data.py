@@ -9,12 +9,12 @@ import numpy as np
 from smoothing_framework.engine.backward.gaussian import GaussianKernel
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import Settings
-from smoothing_framework.estimation.fisher.controls import controls_alone, is_continuous
-from smoothing_framework.estimation.fisher.gradients import score_terms
-from smoothing_framework.estimation.fisher.objective import SmoothedObjective
-from smoothing_framework.estimation.fisher.terms import Terms
+from smoothing_framework.engine.statistics.controls import controls_alone, is_continuous
+from smoothing_framework.engine.statistics.gradients import score_terms
+from smoothing_framework.engine.statistics.terms import Terms
 from smoothing_framework.estimation.objective import Evaluation
 from smoothing_framework.estimation.selection import BAD_VALUES
+from smoothing_framework.estimation.smoothed import SmoothedObjective
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.parallel import run_all

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from smoothing_framework import numerics
-from smoothing_framework.estimation.fisher.terms import Terms
+from smoothing_framework.engine.statistics.terms import Terms
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.gaussian import GaussianTransitionModel
 from smoothing_framework.interfaces.models.model import Observation

@@ -10,9 +10,9 @@ import numpy as np
 from smoothing_framework.engine.diagnostics import Doubts
 from smoothing_framework.engine.runner import Job, check_fit
 from smoothing_framework.engine.settings import Settings
-from smoothing_framework.estimation.fisher.controls import Controlled
-from smoothing_framework.estimation.fisher.gradients import score_terms
-from smoothing_framework.estimation.fisher.terms import Terms
+from smoothing_framework.engine.statistics.controls import Controlled
+from smoothing_framework.engine.statistics.gradients import score_terms
+from smoothing_framework.engine.statistics.terms import Terms
 from smoothing_framework.estimation.objective import Evaluation, Objective
 from smoothing_framework.estimation.selection import BAD_VALUES
 from smoothing_framework.interfaces.likelihood import LikelihoodMethod
