@@ -13,7 +13,6 @@ from smoothing_builtins import (
 from smoothing_builtins.filters import kernels as filter_kernels
 from smoothing_builtins.grid import kernels as grid_kernels
 from smoothing_builtins.guide import kernels as guide_kernels
-from smoothing_builtins.resamplers import kernels as resampler_kernels
 from smoothing_builtins.smoothers import kernels as smoother_kernels
 
 
@@ -26,4 +25,4 @@ def smoothing_components() -> list[type]:
 
 def smoothing_kernels() -> list[object]:
     """Where `sf.numerics` finds the kernels that it held when they were released."""
-    return [filter_kernels, resampler_kernels, smoother_kernels, grid_kernels, guide_kernels]
+    return [filter_kernels, smoother_kernels, grid_kernels, guide_kernels]

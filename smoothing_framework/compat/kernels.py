@@ -15,7 +15,6 @@ _MODULES = {
 }
 _NAMES = [
     *(name for names in _MODULES.values() for name in names),
-    "pivotal_counts",  # the resamplers'
     *("coincidences", "descendant_weights", "path_sums"),  # the smoothers'
     *("cells_to_split", "needed_density", "resolved_rows", "evidence_sweep"),  # the grid's
     *("graded_mesh", "mesh_length", "mesh_nodes", "row_moments", "smoothed_logs"),

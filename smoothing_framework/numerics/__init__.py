@@ -54,6 +54,7 @@ _PUBLIC = {
     "resampling": (
         "independent_indices",
         "invert_rows",
+        "pivotal_counts",
         "stratified_indices",
         "systematic_indices",
     ),

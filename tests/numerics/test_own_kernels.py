@@ -98,7 +98,7 @@ def test_a_built_ins_kernels_hold_no_code_of_another(monkeypatch):
         home = Path(kernel.py_func.__code__.co_filename).parent
         assert read == {home, Path(numerics.__file__).parent}, kernel
         owners.add(home.parent.name)
-    assert owners >= {"filters", "grid", "guide", "resamplers", "smoothers"}
+    assert owners >= {"filters", "grid", "guide", "smoothers"}
 
 
 def test_the_digest_follows_what_numba_compiles():

@@ -6,7 +6,6 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
-from smoothing_builtins.resamplers import kernels
 from smoothing_framework import Array, numerics
 
 
@@ -70,7 +69,7 @@ class SSP(sf.Resampler):
     @sf.checked.trusted
     def resample(self, rng: np.random.Generator, weights: Array, n: int) -> Array:
         counts, fractions, left = _split_expected_counts(weights, n)
-        counts += kernels.pivotal_counts(rng.random(), fractions, left)
+        counts += numerics.pivotal_counts(rng.random(), fractions, left)
         return np.arange(len(counts)).repeat(counts)
 
 
