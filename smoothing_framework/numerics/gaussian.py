@@ -157,13 +157,15 @@ def _metropolis_step(
     if indices.size * len(inverse_root) != x.size or count_out_of_range(indices, weights.size):
         raise IndexError("each target needs the index of one source")
     proposed = independent_indices(uniform(key, 0), weights, indices.size)
-    log_current = _log_moves(means, indices, x, inverse_root, known)
-    log_proposed = _log_moves(means, proposed, x, inverse_root, known)
+    log_current = _log_transitions(means, indices, x, inverse_root, known)
+    log_proposed = _log_transitions(means, proposed, x, inverse_root, known)
     return metropolis_accept(uniform(key, 1), indices, log_current, proposed, log_proposed)
 
 
 @compiled
-def _log_moves(means: Array, indices: Array, x: Array, inverse_root: Array, known: Width) -> Array:
+def _log_transitions(
+    means: Array, indices: Array, x: Array, inverse_root: Array, known: Width
+) -> Array:
     """-|inverse_root @ (means[indices[i]] - x[i])|^2 / 2 for each i."""
     d, out = len(known) or len(inverse_root), np.empty(indices.size)
     for i in range(out.size):

@@ -40,8 +40,8 @@ def metropolis_sweep(
         and keys.size >= len(keys) == length
     ):
         raise InputError("each row needs keys, means, weights, targets and ancestors")
-    moves = means, log_weights, x, inverse_roots
-    return _metropolis_sweep(keys, *moves, resampled, ancestors, indices, width(d))
+    stored = means, log_weights, x, inverse_roots
+    return _metropolis_sweep(keys, *stored, resampled, ancestors, indices, width(d))
 
 
 @compiled

@@ -8,7 +8,7 @@ import numpy as np
 
 import smoothing_framework as sf
 from smoothing_builtins.grid.densities import Densities, require_scalar_densities
-from smoothing_builtins.grid.laws import GridMarginals
+from smoothing_builtins.grid.laws import MeshMarginals
 from smoothing_builtins.grid.likelihood import OnFixedNodes
 from smoothing_builtins.grid.passes import Solution
 from smoothing_builtins.grid.planning import AIM, MeshPlan, plan_meshes
@@ -83,8 +83,8 @@ class FittedGrid(sf.ForwardFilter):
         evidence[0] += solution.evidence.sum() - evidence.sum()
         return GridFiltering(
             log_evidence=evidence,
-            predicted=GridMarginals(laws, "predicted"),
-            filtered=GridMarginals(laws, "filtered"),
+            predicted=MeshMarginals(laws, "predicted"),
+            filtered=MeshMarginals(laws, "filtered"),
             solution=solution,
         )
 

@@ -48,7 +48,7 @@ def predicted_law(solution: Solution, t: int, count: int) -> tuple[Array, Array]
     return x, log_widths + prior(x)
 
 
-class GridMarginals(sf.Marginals):
+class MeshMarginals(sf.Marginals):
     """The "predicted", "filtered" or "smoothed" laws."""
 
     def __init__(self, solution: Solution, kind: str) -> None:

@@ -11,6 +11,7 @@ from smoothing_builtins.grid.densities import Densities
 from smoothing_framework import Array
 
 _WORTH_A_MATRIX, _LARGEST_MATRIX = 3, 600  # for a dense Gaussian one: fewest repeats, most nodes
+_NODES_A_REPEAT = 50  # it takes n^2 to make, so each so many nodes ask for one more repeat
 _PAIRS_AT_ONCE = 2**18  # in one call of a model's density, to bound the memory of its temporaries
 
 
@@ -63,7 +64,7 @@ class GaussianMatrix(TransitionMatrix):
         return kernels.log_gauss_sums(sources, logs, targets, self.sd)
 
     def _by_matrix(self, count: int, n: int) -> bool:
-        return count >= _WORTH_A_MATRIX + n // 50 and n <= _LARGEST_MATRIX
+        return count >= _WORTH_A_MATRIX + n // _NODES_A_REPEAT and n <= _LARGEST_MATRIX
 
 
 @attrs.define(eq=False)

@@ -16,6 +16,7 @@ from smoothing_builtins.grid.transitions import Transitions
 from smoothing_framework import Array, numerics
 
 _BLUR = 1.1  # cells: Gaussians this wide add up to a flat function, to 1e-10
+_MOST_SHARPENING = 0.1  # of a log-weight: the correction is only the first term of a series
 
 
 class Stretch(NamedTuple):
@@ -163,7 +164,7 @@ class Solution:
         sds = np.maximum(spreads, _BLUR * np.abs(np.gradient(centres)))
         slopes = np.gradient(logs)
         excess = 0.5 * _BLUR**2 * (1 - (spreads / sds) ** 2) * (np.gradient(slopes) + slopes**2)
-        logs = logs - np.clip(np.nan_to_num(excess), -0.1, 0.1)
+        logs = logs - np.clip(np.nan_to_num(excess), -_MOST_SHARPENING, _MOST_SHARPENING)
         dense = -0.5 * ((x[:, None] - centres) / sds) ** 2 - np.log(sds * np.sqrt(2 * np.pi))
         return kernels.log_matrix_sums(np.fmax(dense, -np.inf), logs)
 

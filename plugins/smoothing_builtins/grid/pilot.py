@@ -16,6 +16,8 @@ from smoothing_framework import Array
 _SPARE_DEPTH = 8.0  # a mesh is kept until it leaves out this much more than a new one, in logs
 _SHARED_NODES = 96  # up to which a mesh grows to hold a law that has moved, and does not follow it
 _ROOM = 0.15  # of its width, by which a mesh grows further than it must
+_MOST_GROWTH = 1.3  # the factor on its nodes that a larger mesh may pay to hold the last law too
+_BLOCK_GROWTH, _LARGE_BLOCK = 8, 64  # of a block that served; its cap where a failed one costs more
 _LONGEST_BLOCK, _MOST_BLURRED = 1024, 25  # times: tried on one mesh at once; too wide to resolve
 _UNOBSERVED = 0.05  # what a time with no observation counts toward the second of those
 _MOST_STORED, _MOST_BLURRED_NODES = 2e7, 2000  # nodes: in a whole pass, and at one time
@@ -59,7 +61,8 @@ def _next_block(segment: Segment, extra: Array) -> int:
         (kept,) = (segment.filtered.max(axis=0) > -DEPTH - extra[segment.times[-1]]).nonzero()
         if kept[-1] - kept[0] < _WASTEFUL * n:
             return 0
-    return min(8 * len(segment.times), _LONGEST_BLOCK if n <= 2 * _SHARED_NODES else 64)
+    longest = _LONGEST_BLOCK if n <= 2 * _SHARED_NODES else _LARGE_BLOCK
+    return min(_BLOCK_GROWTH * len(segment.times), longest)
 
 
 def too_wide(t: int) -> sf.LimitError:
@@ -112,7 +115,7 @@ def _new_mesh(solution: Solution, t: int, extra: float) -> Mesh | States:
     last = solution.segments[-1].mesh if t else None
     if isinstance(last, Mesh) and all(m.even and not (m.rough or m.blurred) for m in (last, mesh)):
         both = mesh.joined(last)
-        if both.count() <= max(_SHARED_NODES, 1.3 * mesh.count()):
+        if both.count() <= max(_SHARED_NODES, _MOST_GROWTH * mesh.count()):
             room = _ROOM * (mesh.upper - mesh.lower)
             lower, upper = mesh.lower < last.lower, mesh.upper > last.upper
             return Mesh(both.lower - room * lower, both.upper + room * upper, both.density)

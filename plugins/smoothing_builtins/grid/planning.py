@@ -24,6 +24,7 @@ _MOST_BLUR = 0.02  # sds, in all, of noise that blurred steps know by a sample a
 _END_MASS = -25.0, -15.0  # the log of what an end node may hold when smoothed: usually; at an edge
 _USUAL_SURPRISE, _USUAL_GAIN = 15.0, 6.0  # in logs: what the usual depth and accuracy allow for
 _FADING = 0.85  # the share of a time's extra depth that the time before it gets
+_SPARE_GAIN = 1.2  # times the depth that was lacking, so that the next round need not add more
 _MOST_ROUNDS = 14  # of pilot passes; each can double the depth
 _FINER = 1.3, 1.5  # factors on the nodes: of the first check, which most pass, and of later ones
 
@@ -149,7 +150,7 @@ def _for_smoothing(solution: Solution, extra: Array) -> Array:
                 gains = np.where(logs > _END_MASS[1], logs - segment.filtered, 0.0).max(axis=1)
                 sparse = (gains > extra[times] + _USUAL_GAIN) & (not segment.mesh.even)
                 deeper = 2 * np.maximum(gains, extra[times]) + _USUAL_GAIN
-                wanted[times] = np.where(short, deeper, 1.2 * gains * sparse)
+                wanted[times] = np.where(short, deeper, _SPARE_GAIN * gains * sparse)
     return wanted
 
 

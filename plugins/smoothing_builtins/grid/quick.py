@@ -19,6 +19,7 @@ _RAGGED = 0.1  # the odd nodes' weight less the even ones'; a sum's error is nea
 _MOST_NODES = 400  # bounds its dense matrix; a wider law gets the full grid
 _NODES_PER_SD = 1.2  # of the narrowest filtering law: the sum over it then errs by about 1e-12
 _ROOM = 0.08  # of its width, added at each end for the laws of other models
+_TRIES, _WIDER, _FINER = 3, 3, 1.5  # meshes before the full grid; factors on the room and density
 
 
 @attrs.frozen(eq=False)
@@ -65,7 +66,7 @@ class QuickMesh:
         ]
         stiffest = max(max(one.leaving.max(), one.arriving.max()) for one in shapes)
         density, room = max(math.sqrt(stiffest), self.least_density), _ROOM
-        for _ in range(3):
+        for _ in range(_TRIES):
             margin = room * (self.upper - self.lower)
             mesh = Mesh(self.lower - margin, self.upper + margin, density)
             if not (count := mesh.count()) <= _MOST_NODES:
@@ -74,7 +75,8 @@ class QuickMesh:
             covered, resolved = end < _END, ragged < _RAGGED
             if covered and resolved:
                 return evidence
-            room, density = room if covered else 3 * room, density if resolved else 1.5 * density
+            room *= 1 if covered else _WIDER
+            density *= 1 if resolved else _FINER
         return None
 
 

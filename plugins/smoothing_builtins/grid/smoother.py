@@ -8,7 +8,7 @@ import numpy as np
 
 import smoothing_framework as sf
 from smoothing_builtins.grid.filter import FittedGrid, Grid, GridFiltering
-from smoothing_builtins.grid.laws import GridMarginals
+from smoothing_builtins.grid.laws import MeshMarginals
 from smoothing_builtins.grid.sums import Sums
 
 
@@ -36,7 +36,7 @@ class ForwardBackward(sf.BackwardSmoother):
         problem, solution = forward.problem, cast(GridFiltering, forward.solved).solution
         plan, marginals = (
             cast(FittedGrid, problem.filter).plan,
-            sf.VerifiedMarginals(GridMarginals(solution, "smoothed"), forward.verify, ready=True),
+            sf.VerifiedMarginals(MeshMarginals(solution, "smoothed"), forward.verify, ready=True),
         )
         sums = Sums(plan, solution, int(rng.integers(2**63)), problem.n_particles)
         estimates = [sums.total(functional, marginals.mean) for functional in problem.functionals]

@@ -15,6 +15,8 @@ from smoothing_builtins.grid.matrices import GaussianMatrix, GeneralMatrix, Tran
 from smoothing_framework import Array, checked
 
 _SOURCES, _DRAWS = 24, 16  # with which a transition that is not Gaussian is measured
+_CAREFUL_DRAWS = 512  # where the spread enters an answer, and does not only place the nodes
+_SD_PER_IQR = 0.75  # about a Gaussian's, 1 / 1.35
 _AT_AN_EDGE = 4.0  # the second difference of a log-density that ends within one spread
 
 
@@ -165,14 +167,14 @@ class _General(Transitions):
         return found
 
     def shape(self, t: int, x: Array, careful: bool = False) -> Shape:
-        count = _DRAWS * (32 if careful else 1)
+        count = _CAREFUL_DRAWS if careful else _DRAWS
         chosen = np.unique(np.linspace(0, len(x) - 1, _SOURCES).astype(int))
         sources = x[chosen].repeat(count)
         returned = self.densities.model.sample_transition(
             np.random.default_rng(0), t, self.densities.own(sources)
         )
         draws = np.sort(checked.numbers("sample_transition", t, returned).reshape(-1, count))
-        spreads = 0.75 * (draws[:, -count // 4 - 1] - draws[:, count // 4])
+        spreads = _SD_PER_IQR * (draws[:, -count // 4 - 1] - draws[:, count // 4])
         usable = (spreads > 0) & (spreads < np.inf)
         if not usable.any():
             checked.states("sample_transition", t, draws, draws.shape)

@@ -12,6 +12,8 @@ import numpy as np
 from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_framework import Array, numerics
 
+_ROUNDING = 1e-9  # by which a log-density may differ from that of a plain call
+
 
 @attrs.frozen(eq=False)
 class Batch:
@@ -56,6 +58,6 @@ class Batch:
             return None
         for k in audited:
             plain = observed.log_observation(self.times[k], x[k])
-            if not ((logs[k] == plain) | (abs(logs[k] - plain) < 1e-9)).all():
+            if not ((logs[k] == plain) | (abs(logs[k] - plain) < _ROUNDING)).all():
                 return None
         return logs

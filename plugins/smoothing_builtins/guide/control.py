@@ -20,6 +20,7 @@ _STEP = 1e-4  # of a finite difference, in sds
 _EVALUATIONS = 6  # of the model at each time, at most, in units of N
 _NUMBERS = 12_000  # in one call to the model: larger arrays cost page faults
 _AGREEMENT = 3.0  # times the plain estimate's noise
+_LINEAR = 1e-7, 1e-13  # what rounding can add to a linear mean: in sds, and as a share of its size
 
 
 def controlled_means(observed: ObservedModel, guide: Guide, paths: Paths) -> Array:
@@ -34,7 +35,7 @@ def controlled_means(observed: ObservedModel, guide: Guide, paths: Paths) -> Arr
     with np.errstate(all="ignore"):
         if has_jumps(observed, states):
             return plain
-        rest = _Rest(observed, guide, len(some))
+        rest = _Remainder(observed, guide, len(some))
         for t in range(length):
             rest.add(t, states[t].take(some, 0), states[min(t + 1, length - 1)], some)
         if rest.each is not None:
@@ -48,7 +49,7 @@ def controlled_means(observed: ObservedModel, guide: Guide, paths: Paths) -> Arr
     return np.where(agrees & (noise * len(some) < plain_noise * n), controlled, plain)
 
 
-class _Rest:
+class _Remainder:
     """The guide's gradients and intercepts, corrected by each group: (groups, T + 1, d)."""
 
     def __init__(self, observed: ObservedModel, guide: Guide, m: int) -> None:
@@ -80,7 +81,7 @@ class _Rest:
         means, slope = observed.means(t + 1, x), sites.slopes[t + 1]
         self.intercepts[:, t + 1] = _by_group(means) - offsets @ slope.T
         departures = (means[::8] - means[0]) - (x[::8] - x[0]) @ slope.T
-        scale = 1e-7 * self._guide.sds[t + 1] + 1e-13 * np.abs(means[0])
+        scale = _LINEAR[0] * self._guide.sds[t + 1] + _LINEAR[1] * np.abs(means[0])
         if np.any(np.abs(departures) > scale):
             self.each = None
             self.gradients[:, t] += self._through_mean(t, x, means, following.take(some, 0), steps)

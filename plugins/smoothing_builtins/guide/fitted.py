@@ -18,6 +18,7 @@ from smoothing_builtins.guide.tracking import track
 
 LARGEST_DIMENSION = 64  # the guide's fits take d^2 points of d numbers at each time
 _DEFENSIVE, _FEW_COORDINATES = 0.05, 8  # with more, a plain draw is almost always a wasted one
+_BOOTSTRAP_COORDINATES = 2  # up to which draws with no guide can cover several modes
 
 
 @attrs.frozen(kw_only=True)
@@ -108,7 +109,7 @@ class FittedGuide(sf.ForwardFilter):
         self, rng: np.random.Generator, model: sf.StateSpaceModel, n: int
     ) -> Iterator[sf.ParticleSet]:
         twisted = self.twisted(model)
-        if self.search.several and twisted.observed.start.size <= 2:
+        if self.search.several and twisted.observed.start.size <= _BOOTSTRAP_COORDINATES:
             # A mode that later data rule out still belongs to the filtering law.
             twisted = attrs.evolve(twisted, guide=twisted.guide.flattened(), defensive=0.0)
         return filtering_sets(rng, twisted, n)

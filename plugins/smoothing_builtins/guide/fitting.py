@@ -15,6 +15,11 @@ from smoothing_framework import Array, numerics
 LARGEST = 1e100  # a log-density below minus this counts as -inf; its square still fits in a float
 _POINTS_A_MOMENT = 20  # the ESS, for each coordinate, at which weighted moments are trusted
 _NO_SPREAD = 1e-13  # of a direction's variance, with each coordinate's as 1
+LEAST_PIVOT = 1e-4  # of a correlation matrix's Cholesky factor: its square keeps half the digits
+_SPARE_PAIRS = 14  # of points for a line, beyond two a coordinate, so that few dimensions have some
+_NARROWINGS = 0.25 ** np.arange(
+    20
+)  # of those points, as the mean may not exist far from the centre
 
 
 def frames(covariances: Array) -> tuple[Array, Array]:
@@ -24,7 +29,7 @@ def frames(covariances: Array) -> tuple[Array, Array]:
     correlations = covariances / units / units.mT
     try:  # ten times quicker, where it is safe
         factors = np.linalg.cholesky(correlations)
-        if np.einsum("tii->ti", factors).min() > 1e-4:
+        if np.einsum("tii->ti", factors).min() > LEAST_PIVOT:
             return units * factors, np.linalg.inv(factors) / units.mT
     except np.linalg.LinAlgError:
         pass
@@ -75,7 +80,7 @@ def match_moments(u: Array, log_weights: Array) -> tuple[Array, Array, bool]:
 
 @functools.cache
 def _line_points(d: int) -> Array:
-    half = normal_points(2 * d + 14, d)
+    half = normal_points(2 * d + _SPARE_PAIRS, d)
     return np.vstack([half, -half])
 
 
@@ -84,7 +89,7 @@ def fit_line(
 ) -> tuple[Array, Array, Array]:
     """The mean of X_t from X_{t-1} = centre + root u: its average, its slope in u, and the rest."""
     u = _line_points(len(centre))
-    for narrowing in 0.25 ** np.arange(20):  # the mean may not exist far from the centre
+    for narrowing in _NARROWINGS:
         values = observed.probe_means(t, centre + (narrowing * u) @ root.T)
         if not numerics.count_non_finite(values.ravel()):
             break

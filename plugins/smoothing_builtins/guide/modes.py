@@ -19,6 +19,7 @@ from smoothing_framework import Array
 
 _TIMES = 48  # at which the shape of the model is probed
 _REACH = 6.0  # of a probe, in sds of the prior
+_REACH_LIMITS = 8, 1e8  # in sds of the posterior: past its own tails, with few points on a line
 _OFFSETS = 1.5, -1.5, 0.75, -0.75, 2.5, -2.5  # of the other starts, in sds; in mirrored pairs
 _UNSEEN, _DECISIVE = -20, 3  # log-odds at which another mode: does not count; replaces the old
 _TOGETHER, _APART = 0.5, 2.5  # distances between two paths, in sds
@@ -43,7 +44,9 @@ def has_one_mode(observed: ObservedModel, guide: Guide) -> bool:
     for t in np.unique(np.linspace(0, length - 1, _TIMES).astype(int)).tolist():
         axes = np.linalg.eigh(roots[t].T @ guide.sites.curvatures[t] @ roots[t])[1]
         directions = np.vstack([(roots[t] @ axes).T, np.diag(guide.sds[t])])
-        reach = np.nan_to_num(_REACH * prior_sds[t] / guide.sds[t], nan=1.0).max().clip(8, 1e8)
+        reach = (
+            np.nan_to_num(_REACH * prior_sds[t] / guide.sds[t], nan=1.0).max().clip(*_REACH_LIMITS)
+        )
         out = np.geomspace(0.5, reach, 2 + int(1.5 * np.log2(reach)))
         steps = np.concatenate([-out[::-1], [0.0], out])
         points = (guide.means[t] + steps[:, None, None] * directions).reshape(-1, d)

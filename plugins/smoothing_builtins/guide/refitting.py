@@ -16,6 +16,8 @@ from smoothing_framework import Array, numerics
 _SURPLUS = 5.0  # of the design: these fits are the final ones, and their errors stay in the guide
 _BLOCK = 2**18  # numbers in a block of trial points, which bounds the memory
 _ROUGH = 0.15  # the variance of log g about its quadratic, over the root of d
+_FLIPS = 64  # patterns of signs, which the times take in turn
+_SCALES = 1.0, 3.0, 0.3, 10.0, 0.1, 30.0  # of the points; all but 1 only find a lost support
 
 
 def refit(
@@ -36,7 +38,7 @@ def refit(
 def _turned(times: Array, roots: Array, inverses: Array) -> tuple[Array, Array]:
     """Frames with their axes flipped, so that the design's errors do not add up over time."""
     d = roots.shape[1]
-    signs = np.sign(numerics.normals(0.25, 64 * d)).reshape(64, d)[times % 64]
+    signs = np.sign(numerics.normals(0.25, _FLIPS * d)).reshape(_FLIPS, d)[times % _FLIPS]
     return roots[times] * signs[:, None], inverses[times] * signs[:, :, None]
 
 
@@ -99,7 +101,7 @@ def _propagate(
 ) -> tuple[Array, Array] | None:
     """The site that matches moments; None if it is too far off for that, unless it `must`."""
     curvature, gradient = site
-    for scale in 1.0, 3.0, 0.3, 10.0, 0.1, 30.0:  # the others only find a support that was lost
+    for scale in _SCALES:
         u = scale * Design.dense_points(len(centre))
         values = observed.probe(t, u @ root.T + centre)
         if values.max() > -LARGEST:

@@ -19,13 +19,14 @@ from smoothing_builtins.guide.splicing import Paths
 from smoothing_framework import Array
 
 _PATHS_A_MOMENT = 6  # with fewer, the regression adds more noise than it removes
+_FEWEST_MOMENTS = 8  # that are counted, so that each fold has paths even for a scalar state
 _RIDGE = 2.0  # in paths
 _FOLDS = 4  # paths through one particle share a fold
 
 
 def can_afford(n_paths: int, d: int) -> bool:
     """Whether there are enough paths for a regression on all second moments."""
-    return n_paths >= _PATHS_A_MOMENT * max(d * (d + 3) // 2, 8)
+    return n_paths >= _PATHS_A_MOMENT * max(d * (d + 3) // 2, _FEWEST_MOMENTS)
 
 
 def corrections(guide: Guide, paths: Paths, some: Array, rests: Array) -> Array:

@@ -15,6 +15,7 @@ from smoothing_framework import Array, index_dtype, numerics
 
 _FEWEST_DISTINCT = 0.3  # the share of distinct ancestors under which the paths get new ones
 _MET = 0.3  # two versions have met within so many sds over the root of N: under the noise
+_PARTED = 25 * _MET**2  # a squared gap five times that: chaotic dynamics can part them again
 _ENOUGH_MET = 0.9  # the share of paths at which a replay stops; the rest keep their ancestors
 _LONGEST_REPLAY = 200  # steps: bounds the cost for a model that never forgets
 _EFFORT = 3  # replayed steps, at most, for each step of the series
@@ -93,7 +94,7 @@ class Paths:
         for t in range(first, len(self.states)):
             means = twisted.observed.means(t, self.states[t - 1])
             x = twisted.states(t, means, self._noise[t].astype(float))[0]
-            strayed = self._gaps(t, x) > 25 * _MET**2 / n  # chaotic dynamics can part them again
+            strayed = self._gaps(t, x) > _PARTED / n
             x[strayed] = self.states[t, strayed]
             self.states[t] = x
 

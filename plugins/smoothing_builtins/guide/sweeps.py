@@ -13,6 +13,10 @@ _MOST_SWEEPS = 40  # a guide that has not settled costs only efficiency
 _DAMPING = 0.5, 1.2  # factors on a time's step, if its mean swings back and if it does not
 _STILL = 0.15, 0.06  # sds that a law may move before it is refitted: if log g is smooth, or rough
 _LONGEST_MOVE = 4.0  # of a mean in one sweep, in sds
+_BACKTRACKS = 16  # each cuts a step to a third, so the last is under 1e-7 of the first
+_LOCAL_BACKTRACKS = (
+    5  # that cut only the times which went too far; the later ones cut all
+)
 
 
 def refine(observed: ObservedModel, sites: Sites) -> Guide:
@@ -27,8 +31,8 @@ def refine(observed: ObservedModel, sites: Sites) -> Guide:
         roots, inverses = frames(guide.covariances())
         moves = guide.means - fitted_means
         distances = apply(inverses, moves)
-        stretches = np.linalg.norm(fitted_inverses @ roots, axis=2) - fitted_widths
-        change = np.sqrt((distances**2 + stretches**2).mean(axis=1)) * d**0.25
+        rescalings = np.linalg.norm(fitted_inverses @ roots, axis=2) - fitted_widths
+        change = np.sqrt((distances**2 + rescalings**2).mean(axis=1)) * d**0.25
         moved = change > np.where(rough, _STILL[1], _STILL[0]) * np.maximum(shares, 0.5)
         (times,) = moved.nonzero()
         if not times.size:
@@ -49,10 +53,10 @@ def refine(observed: ObservedModel, sites: Sites) -> Guide:
 
 def _step(guide: Guide, old: Sites, new: Sites, shares: Array, inverses: Array) -> Guide:
     """The guide part of the way to the new sites; less where its means would go too far."""
-    for attempt in range(16):
+    for attempt in range(_BACKTRACKS):
         tried = Guide.solve(old.toward(new, shares))
         too_far = ~(np.abs(apply(inverses, tried.means - guide.means)).max(axis=1) < _LONGEST_MOVE)
         if not too_far.any():
             return tried
-        shares = np.where(too_far | (attempt > 4), shares / 3, shares)
+        shares = np.where(too_far | (attempt >= _LOCAL_BACKTRACKS), shares / 3, shares)
     return guide

@@ -10,7 +10,13 @@ import attrs
 import numpy as np
 
 from smoothing_builtins.guide.design import Design
-from smoothing_builtins.guide.fitting import LARGEST, convex_part, fit_line, match_moments
+from smoothing_builtins.guide.fitting import (
+    LARGEST,
+    LEAST_PIVOT,
+    convex_part,
+    fit_line,
+    match_moments,
+)
 from smoothing_builtins.guide.guide import Sites
 from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_framework import Array, numerics
@@ -22,6 +28,9 @@ _PATIENCE = 4  # fits, after which a rough density gets weighted points in place
 _ROUGH = 1.0  # the variance of log g about its quadratic, over the root of d
 _PRECISIONS = 0.25, 1e6  # how far one fit may widen or narrow the frame
 _SETTLED = 2.5, 4.0  # a fit stands if it moves by under so many sds, and narrows by this at most
+_NO_WIDTH = 1e-11  # of a direction, with each coordinate's sd as 1: less is taken for rounding
+_LEAST_SUPPORT = 1 / 16  # the share of weighted points that must be possible, for their moments
+_SUPPORT_TRIES = 60  # sets of points: they reach from 1e-8 to 17 times the prediction's width
 
 
 def track(observed: ObservedModel, offset: float = 0.0) -> Sites:
@@ -40,7 +49,9 @@ def track(observed: ObservedModel, offset: float = 0.0) -> Sites:
         centres[t] = intercepts[t]
         if y is not None:
             first = identity / 2 if offset else identity
-            centre, frame = _Search(observed, t, intercepts[t], root).run(starts[t], first, most)
+            centre, frame = _FilterUpdate(observed, t, intercepts[t], root).run(
+                starts[t], first, most
+            )
             most = _MOST_FITS[0]
             centres[t] += root @ centre
             gradients[t] = centre @ inverse
@@ -58,19 +69,19 @@ def _frame(columns: Array) -> tuple[Array, Array]:
     sds = np.sqrt(covariance.diagonal())
     try:
         root = np.linalg.cholesky(covariance)
-        if (root.diagonal() > 1e-4 * sds).all():
+        if (root.diagonal() > LEAST_PIVOT * sds).all():
             return root, np.linalg.inv(root)
     except np.linalg.LinAlgError:
         pass
     units = np.where(sds > 0, sds, 1.0)[:, None]
     axes, widths, _ = np.linalg.svd(columns / units, full_matrices=False)
-    widths[widths < 1e-11] = 0.0
+    widths[widths < _NO_WIDTH] = 0.0
     inverse = np.divide(axes / units, widths, out=np.zeros_like(axes), where=widths > 0)
     return sds[:, None] * axes * widths, inverse.T
 
 
 @attrs.frozen(eq=False)
-class _Search:
+class _FilterUpdate:
     """For the filtered law at time t, whose prediction is mean + root w."""
 
     observed: ObservedModel
@@ -144,15 +155,15 @@ class _Search:
         logs = values + 0.5 * np.einsum("ij,ij->i", u - u @ prior, u) - u @ (centre @ frame)
         precision, step, sound = match_moments(u, logs)
         spectrum, axes = np.linalg.eigh(prior + convex_part(precision - prior))
-        sound &= bool(np.mean(values > -LARGEST) > 1 / 16)
+        sound &= bool(np.mean(values > -LARGEST) > _LEAST_SUPPORT)
         return centre + frame @ step, frame @ axes / np.sqrt(spectrum.clip(*_PRECISIONS)), sound
 
     def _somewhere_possible(self) -> Array | None:
         """A w at which the observation is possible, from ever wider and ever narrower draws."""
         shape = Design.dense_points(len(self.mean)).shape
-        for k in range(60):
+        for k in range(_SUPPORT_TRIES):
             scale = (1.5 ** (k // 3 % 8), 1.0, 0.4 ** (k // 3))[k % 3]
-            found = self._best(scale * numerics.normals(k / 60, math.prod(shape)).reshape(shape))
-            if found is not None:
+            points = numerics.normals(k / _SUPPORT_TRIES, math.prod(shape)).reshape(shape)
+            if (found := self._best(scale * points)) is not None:
                 return found
         return None

@@ -17,6 +17,7 @@ from smoothing_framework import Array
 _SHORT = 20  # observations: on so few, no lag would be much shorter than the series
 _MARGIN = 2  # times the lag at which a correlation is lost in noise, which squares what is left
 _THIN = 10  # distinct first states among the paths
+_PARTICLES_A_FOUNDER = 50  # with few particles, fewer first states are to be expected
 
 
 @attrs.frozen(kw_only=True)
@@ -80,7 +81,8 @@ def _sums(
 
 
 def _paths(genealogy: Genealogy) -> Array:
-    if genealogy.n_founders() < min(_THIN, genealogy.forward.problem.n_particles / 50):
+    n = genealogy.forward.problem.n_particles
+    if genealogy.n_founders() < min(_THIN, n / _PARTICLES_A_FOUNDER):
         warnings.warn(
             "These paths share a few early ancestors, as whole paths must without a transition "
             "density. Use .smoothed or a functional, which do not, or far more particles.",

@@ -8,6 +8,8 @@ import numpy as np
 import smoothing_framework as sf
 from smoothing_framework import Array
 
+_PAIRS_A_PARTICLE = 20  # entries of the backward kernel that count as one unit of `work`
+
 
 @attrs.frozen(kw_only=True)
 class BackwardSampling(sf.BackwardSmoother):
@@ -39,7 +41,8 @@ class BackwardSampling(sf.BackwardSmoother):
             problem.model.require("log_transition_bound", needed_by=method, advice=advice)
 
     def work(self, problem: sf.Problem) -> float:
-        return super().work(problem) + (self.sampler == "exact") * problem.n_particles**2 / 20
+        pairs = problem.n_particles**2 if self.sampler == "exact" else 0
+        return super().work(problem) + pairs / _PAIRS_A_PARTICLE
 
     def draw(
         self, rng: np.random.Generator, kernel: sf.BackwardKernel, x: Array, start: Array

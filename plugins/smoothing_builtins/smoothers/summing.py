@@ -8,6 +8,7 @@ import attrs
 import smoothing_framework as sf
 
 _COMPILED_PAIR = 0.1  # the cost of one entry of the Gaussian kernel, in evaluations of h
+_EVALUATIONS_A_PARTICLE = 4  # of h, that count as one unit of `work`
 
 
 @attrs.frozen(kw_only=True)
@@ -28,7 +29,8 @@ class BackwardSumming(sf.BackwardSmoother):
         return sf.backward_kernel(model, previous, dense=self.summation == "dense")
 
     def work(self, problem: sf.Problem) -> float:
-        return super().work(problem) + self._cost(problem) / (problem.n_observations or 1) / 4
+        each_step = self._cost(problem) / (problem.n_observations or 1)
+        return super().work(problem) + each_step / _EVALUATIONS_A_PARTICLE
 
     def _cost(self, problem: sf.Problem) -> float:
         n, model = problem.n_particles, problem.model

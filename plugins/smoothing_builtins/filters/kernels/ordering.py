@@ -13,6 +13,9 @@ from smoothing_framework.numerics import (
 )
 
 _KEY_BITS = 62  # of a place on the curve, which must fit in a signed integer
+_SPARE_BITS = 4  # a coordinate, beyond a cell for each point; no more, since each bit costs a pass
+_BUCKETS = 4  # for each point, so that few points of a smooth cloud share one
+_MOST_SHIFTS = 16  # for each point, in the insertion sort: beyond that, the cloud is lumpy
 
 
 def sort_order(x: Array) -> Array:
@@ -25,8 +28,7 @@ def sort_order(x: Array) -> Array:
         return order if _bucket_sort(x.ravel(), order) else np.argsort(x.ravel(), kind="stable")
     x = np.ascontiguousarray(x[:, :_KEY_BITS])
     mean, variance = weighted_moments(np.full(len(x), 1 / len(x)), x)
-    # Enough cells to tell the points apart, and no more, since each bit costs a pass.
-    bits = min(_KEY_BITS // x.shape[1], len(x).bit_length() // x.shape[1] + 4)
+    bits = min(_KEY_BITS // x.shape[1], len(x).bit_length() // x.shape[1] + _SPARE_BITS)
     return sort_order(hilbert_keys(_cells(x, mean, variance, bits), bits))
 
 
@@ -36,10 +38,10 @@ def _bucket_sort(x: Array, order: Array) -> bool:
     n, lowest, highest = x.size, x[0], x[0]
     for i in range(n):
         lowest, highest = min(lowest, x[i]), max(highest, x[i])
-    scale = 4 * n / (highest - lowest)
+    scale = _BUCKETS * n / (highest - lowest)
     if not 0.0 < scale < np.inf or count_non_finite(x):
         return False
-    buckets, starts = np.empty(n, np.uint64), np.zeros(4 * n + 2, np.intp)
+    buckets, starts = np.empty(n, np.uint64), np.zeros(_BUCKETS * n + 2, np.intp)
     for i in range(n):
         buckets[i] = int((x[i] - lowest) * scale)
     for i in range(n):
@@ -53,15 +55,15 @@ def _bucket_sort(x: Array, order: Array) -> bool:
         place = np.uint64(starts[buckets[i]])
         order[place], values[place] = i, x[i]
         starts[buckets[i]] += 1
-    moves_left = 16 * n
+    shifts_left = _MOST_SHIFTS * n
     for i in range(1, n):
         value, index, j = values[i], order[i], i
         while j > 0 and values[j - 1] > value:
             values[j], order[j] = values[j - 1], order[j - 1]
             j -= 1
         values[j], order[j] = value, index
-        moves_left -= i - j
-        if moves_left < 0:
+        shifts_left -= i - j
+        if shifts_left < 0:
             return False
     return True
 
