@@ -12,11 +12,12 @@ import numpy as np
 from smoothing_framework.cli.config import as_options, nested
 from smoothing_framework.engine import registry
 from smoothing_framework.errors import InputError
-from smoothing_framework.parameters.names import fields, parts, replaced
+from smoothing_framework.parameters.names import fields, is_parameter, parts, replaced
 from smoothing_framework.support.spelling import check_option_names
 
 PLAIN = int | float | str | np.ndarray
 """The values that a file of settings can give as they are."""
+_SEQUENCES = list, tuple, Sequence
 
 
 def assemble(cls: Any, given: Mapping[str, Any], usual: Mapping[str, Any], path: str = "") -> Any:
@@ -71,7 +72,9 @@ def _part(name: str, given: Any, base: Any, hint: Any) -> Any:
     kind, classes = typing.get_origin(hint), list(filter(attrs.has, (hint, *typing.get_args(hint))))
     if not isinstance(given, dict):
         inner = [key for key, field in fields(base) if field.domain]
-        if inner and kind not in (typing.Union, UnionType):  # a union may take a plain value too
+        item = "0." if kind in _SEQUENCES else "KEY." if kind else ""
+        inner += [item + f.alias for cls in classes for f in attrs.fields(cls) if is_parameter(f)]
+        if inner and given != [] and kind not in (typing.Union, UnionType):  # as in Noise | float
             raise InputError(f"Set {name} by its parts, such as {name}.{inner[0]}.")
         return given
     if attrs.has(type(base)):
@@ -83,7 +86,7 @@ def _part(name: str, given: Any, base: Any, hint: Any) -> Any:
         return given
     if kind in (dict, Mapping):
         return {str(k): _part(f"{name}.{k}", given[k], None, classes[0]) for k in given}
-    if kind in (list, tuple, Sequence):
+    if kind in _SEQUENCES:
         check_option_names(name, given, keys := list(map(str, range(len(given)))))
         values = [
             _part(f"{name}.{k}", given[k], None, classes[int(k) % len(classes)]) for k in keys

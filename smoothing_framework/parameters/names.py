@@ -22,6 +22,11 @@ class Field(NamedTuple):
     domain: Domain | None
 
 
+def is_parameter(field: "attrs.Attribute[Any]") -> bool:
+    """Whether it was declared with `sf.parameter`."""
+    return DOMAIN_KEY in field.metadata and field.metadata[DOMAIN_KEY].fitted
+
+
 def parts(owner: Any) -> dict[str, Any]:
     """What one value holds directly. Every name comes from here, and `replaced` undoes it."""
     if attrs.has(type(owner)):
@@ -43,10 +48,9 @@ def fields(owner: Any, above: tuple[int, ...] = ()) -> Iterator[tuple[str, Field
         inner = {} if derived else dict(fields(part, (*above, id(owner))))
         if "." in key and any(field.domain for field in inner.values()):
             raise InputError(f"The key {key!r} holds parameters, so it must have no dot in it.")
-        domain = declared[key].metadata.get(DOMAIN_KEY) if key in declared else None
-        fitted = domain and domain.fitted and part is not None
         if key in declared or inner:
-            yield key, Field(part, domain if fitted else None)
+            fitted = key in declared and is_parameter(declared[key]) and part is not None
+            yield key, Field(part, declared[key].metadata[DOMAIN_KEY] if fitted else None)
         yield from ((f"{key}.{name}", field) for name, field in inner.items())
 
 

@@ -110,6 +110,12 @@ def test_a_wrong_setting_is_explained(flag, message):
     assert message in result.stderr
 
 
+def test_a_list_of_tables_is_refused_with_the_names_to_use():
+    Path("in.toml").write_text("[trend]\nsigma = 3\n[[errors]]\nsigma = 4")
+    result = run("simulate", "--model=parts.py:Bare", "--config=in.toml")
+    assert "such as errors.0.sigma" in result.stderr
+
+
 @pytest.mark.slow
 def test_a_prior_for_a_nested_value():
     flags = "--prior=trend.sigma=uniform(30, 1)", "--fix=errors", "--chains=2", "--seed=0"
