@@ -1,7 +1,8 @@
 """Finds out whether a model's methods can take a value of each parameter for each particle.
 
-The model is copied with arrays in its fields, laid out so that its code broadcasts them. A layout
-counts only if every particle then gets just what a plain model with that particle's values gives.
+The model is copied with arrays in its fields, with the particles' axis placed so that its code
+broadcasts them. A placement counts only if every particle then gets just what a plain model with
+that particle's values gives.
 """
 
 import contextlib
@@ -20,10 +21,10 @@ from smoothing_framework.parameters.names import replaced
 from smoothing_framework.support.common_random import CommonRandomNumbers
 
 METHODS = "sample_initial", "sample_transition", "log_observation"
-Layouts: TypeAlias = Mapping[str, str]
+Placements: TypeAlias = Mapping[str, str]
 """For each parameter, where the particles' axis goes."""
 
-_LAYOUTS = "first", "last", "column", "last column"
+_PLACEMENTS = "first", "last", "column", "last column"
 _MODELS = 3  # in a trial, which the particles take in turn
 _FEW_TIMES = 2  # at which each parameter is tried alone; all together are tried at every case
 _MOST_OBSERVATIONS = 50  # spread over the data, so that a long series costs no more
@@ -34,7 +35,7 @@ _ROUNDING = 1e-9  # relative: all that another order of the same arithmetic may 
 class Abilities(NamedTuple):
     """What a model's code allows."""
 
-    layouts: Mapping[str, Layouts | None]
+    placements: Mapping[str, Placements | None]
     """For each method; None if it does not broadcast."""
     initial_only: Array
     """Which coordinates act on the first state alone."""
@@ -42,17 +43,17 @@ class Abilities(NamedTuple):
     @property
     def needs_groups(self) -> bool:
         """Whether a method that runs at every time does not broadcast."""
-        return any(self.layouts[method] is None for method in METHODS[1:])
+        return any(self.placements[method] is None for method in METHODS[1:])
 
 
 def spread_over(
-    base: StateSpaceModel, values: Mapping[str, Array], layouts: Layouts
+    base: StateSpaceModel, values: Mapping[str, Array], placements: Placements
 ) -> StateSpaceModel:
     """A copy of the model that holds these (n, *shape) values, unchecked."""
     changes = {}
-    for name, layout in layouts.items():
-        value = np.moveaxis(values[name], 0, -1) if "last" in layout else values[name]
-        changes[name] = value[..., None] if "column" in layout else value
+    for name, placement in placements.items():
+        value = np.moveaxis(values[name], 0, -1) if "last" in placement else values[name]
+        changes[name] = value[..., None] if "column" in placement else value
     return cast(StateSpaceModel, replaced(base, changes, _unchecked))
 
 
@@ -70,15 +71,15 @@ def _unchecked(base: Any, changes: Mapping[str, Any]) -> Any:
 @np.errstate(all="ignore")
 def examine(parameters: Parameters, series: Sequence[Sequence[Observation | None]]) -> Abilities:
     """By trials round the start. Whatever goes wrong in one only means that the answer is no."""
-    layouts: dict[str, Layouts | None] = dict.fromkeys(METHODS)
+    placements: dict[str, Placements | None] = dict.fromkeys(METHODS)
     initial_only = np.zeros(len(parameters.start), bool)
     with contextlib.suppress(Exception):
         trial = _Trial(parameters, series)
         later = {name for name in parameters.names for m in METHODS[1:] if trial.uses(m, name)}
         initial_only = np.array([name not in later for name in parameters.owners])
         if parameters.entrywise:
-            layouts = {method: trial.layouts(method) for method in METHODS}
-    return Abilities(layouts, initial_only)
+            placements = {method: trial.placements(method) for method in METHODS}
+    return Abilities(placements, initial_only)
 
 
 class _Trial:
@@ -91,7 +92,7 @@ class _Trial:
         self._parameters, self._base = parameters, parameters.model(start)
         sizes = np.where(parameters.logarithmic | (start == 0), 1.0, abs(start))
         self._u = start + sizes * rng.uniform(-_SPREAD, _SPREAD, (_MODELS, len(start)))
-        # A count that is no other axis's length, so that a wrong layout cannot fit by chance.
+        # A count that is no other axis's length, so that a wrong placement cannot fit by chance.
         taken = {
             checked.sample_initial(self._base, rng, 2)[0].size,
             *np.concatenate([[0], *parameters.layout.shapes]),
@@ -118,11 +119,11 @@ class _Trial:
         first, second = (self._outputs(m, method) for m in self._models([name])[:2])
         return any(not np.array_equal(a, b) for a, b in zip(first, second, strict=True))
 
-    def layouts(self, method: str) -> Layouts | None:
+    def placements(self, method: str) -> Placements | None:
         """Each parameter's, found alone at a few times; and then all tried together at all."""
         found = {}
         for name in self._parameters.names:
-            fitting = (one for one in _LAYOUTS if self._agrees(method, {name: one}, _FEW_TIMES))
+            fitting = (one for one in _PLACEMENTS if self._agrees(method, {name: one}, _FEW_TIMES))
             found[name] = next(fitting, "")
         return found if all(found.values()) and self._agrees(method, found, None) else None
 
@@ -130,9 +131,9 @@ class _Trial:
         each = (self._parameters.values(u) for u in self._u)
         return [self._parameters.with_values({k: values[k] for k in names}) for values in each]
 
-    def _agrees(self, method: str, layouts: Layouts, count: int | None) -> bool:
+    def _agrees(self, method: str, placements: Placements, count: int | None) -> bool:
         values, which = self._parameters.columns(self._u[self._which]), self._which
-        models = [spread_over(self._base, values, layouts), *self._models(list(layouts))]
+        models = [spread_over(self._base, values, placements), *self._models(list(placements))]
         try:
             for found, *plain in zip(
                 *(self._outputs(m, method, count) for m in models), strict=True

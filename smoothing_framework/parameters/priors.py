@@ -22,7 +22,7 @@ _LogDensity: TypeAlias = Callable[[dict[str, Any]], float]
 
 
 @attrs.frozen(eq=False)
-class Prior:
+class JointPrior:
     """`parameters` has coordinates that cover just the values that the prior allows."""
 
     parameters: Parameters
@@ -30,7 +30,7 @@ class Prior:
     joint: _LogDensity
 
     @classmethod
-    def of(cls, model: StateSpaceModel, priors: Priors, fixed: str | Iterable[str]) -> "Prior":
+    def of(cls, model: StateSpaceModel, priors: Priors, fixed: str | Iterable[str]) -> "JointPrior":
         """Checked against the model's free parameters."""
         fixed = fixed if isinstance(fixed, str | Mapping) else list(fixed)
         free = Parameters(model, fixed)

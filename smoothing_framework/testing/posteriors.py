@@ -11,7 +11,7 @@ from smoothing_framework.interfaces.models import panel
 from smoothing_framework.interfaces.models.linear import LinearGaussianModel
 from smoothing_framework.interfaces.sampler import Sampler
 from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.parameters.priors import Prior
+from smoothing_framework.parameters.priors import JointPrior
 from smoothing_framework.support import seeds
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.testing.conduct import checking, require
@@ -54,7 +54,7 @@ def check_sampler(sampler: Sampler, *, seed: Seed = 0) -> None:
         sampler.check(model, True)
         search, *each = seeds.spawn(seed, 1 + _CHAINS)
         settings = Settings("bootstrap")
-        series, prior = panel.read(model, _Y), Prior.of(model, {"sigma": law}, ())
+        series, prior = panel.read(model, _Y), JointPrior.of(model, {"sigma": law}, ())
         posterior = target.prepare(prior, series, None, settings, 6, search)
 
         def advanced(chain: chains.Chain, seconds: float) -> chains.Chain:

@@ -10,7 +10,7 @@ import smoothing_framework as sf
 from smoothing_builtins.models import LinearGaussian
 from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.parameters.entries import Entry
-from smoothing_framework.parameters.priors import Prior
+from smoothing_framework.parameters.priors import JointPrior
 from support import PLANE, BareA
 
 FULL = np.array([[2.0, 0.5, -0.3], [0.5, 1.0, 0.4], [-0.3, 0.4, 1.5]])
@@ -100,7 +100,10 @@ PRIORS = {
 @pytest.mark.parametrize("case", PRIORS)
 def test_a_prior_integrates_to_one_and_its_draws_follow_it(case):
     value, declaration, fixed, law = PRIORS[case]
-    prior, rng = Prior.of(holder(value, **declaration), {"a": law}, fixed), np.random.default_rng(0)
+    prior, rng = (
+        JointPrior.of(holder(value, **declaration), {"a": law}, fixed),
+        np.random.default_rng(0),
+    )
     assert np.isfinite(prior.log_density(prior.parameters.start))
     axis = np.sinh(steps := np.linspace(-3.2, 3.2, 33))
     points = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
@@ -113,7 +116,7 @@ def test_a_prior_integrates_to_one_and_its_draws_follow_it(case):
 
 def test_many_ordered_entries_have_the_density_of_order_statistics():
     value = np.linspace(-1, 1, 10)
-    law = Prior.of(holder(value, **ORDERED), {"a": stats.norm()}, ()).laws["a"]
+    law = JointPrior.of(holder(value, **ORDERED), {"a": stats.norm()}, ()).laws["a"]
     exact = stats.norm.logpdf(value).sum() + np.log(np.arange(1, 11)).sum()
     assert law.log_density(value) == pytest.approx(exact, abs=1e-4)
 
@@ -148,9 +151,9 @@ def test_bad_input_is_explained(value, declaration, fixed, message):
 
 def test_what_cannot_hold_an_entry_refuses():
     with pytest.raises(sf.InputError, match="entries are held, so give priors as one function"):
-        Prior.of(holder(FULL, **COVARIANCE), {"a": stats.invwishart(5, FULL)}, labels("0, 1"))
+        JointPrior.of(holder(FULL, **COVARIANCE), {"a": stats.invwishart(5, FULL)}, labels("0, 1"))
     with pytest.raises(sf.InputError, match="an order takes a distribution for single numbers"):
-        Prior.of(holder([0, 1], **ORDERED), {"a": stats.multivariate_normal([0, 0])}, ())
+        JointPrior.of(holder([0, 1], **ORDERED), {"a": stats.multivariate_normal([0, 0])}, ())
     with pytest.raises(sf.IncompatibleError, match="cannot hold single entries"):
         sf.OnlineEM(PLANE, fixed="transition_noise[0, 1]")
 

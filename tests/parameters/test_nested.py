@@ -11,7 +11,7 @@ from scipy import stats
 import smoothing_framework as sf
 from smoothing_framework.parameters.broadcasting import examine, spread_over
 from smoothing_framework.parameters.coordinates import Parameters
-from smoothing_framework.parameters.priors import Prior
+from smoothing_framework.parameters.priors import JointPrior
 from support import NILE, BareA, log_normal
 
 Y = sf.simulate(NILE, 100, seed=0)[1]
@@ -101,7 +101,7 @@ def test_wrong_names_are_explained():
     with pytest.raises(sf.InputError, match="no dot"):
         Parameters(Box({"a.b": Noise(sigma=1)}))
     with pytest.raises(sf.InputError, match=r"Did you mean 'trend\.sigma'"):
-        Prior.of(Level(), {"trend": stats.gamma(2)}, "errors")
+        JointPrior.of(Level(), {"trend": stats.gamma(2)}, "errors")
 
 
 def test_priors_take_dotted_names():
@@ -112,7 +112,7 @@ def test_priors_take_dotted_names():
         lambda values: law.logpdf(values["trend.sigma"]),
         lambda **values: law.logpdf(values["trend.sigma"]),
     ):
-        assert Prior.of(Level(), priors, "errors").log_density(u) == pytest.approx(exact)
+        assert JointPrior.of(Level(), priors, "errors").log_density(u) == pytest.approx(exact)
 
 
 @pytest.mark.slow
@@ -143,11 +143,13 @@ class Simulator(sf.StateSpaceModel):
 def test_each_particle_can_have_its_own_nested_values():
     model = Simulator(trend=Noise(sigma=1), spread=np.eye(2))
     parameters = Parameters(model)
-    layouts = examine(parameters, [[0.5, 1.0, -1.0]]).layouts
-    assert layouts["log_observation"]["spread"] == "last"
+    placements = examine(parameters, [[0.5, 1.0, -1.0]]).placements
+    assert placements["log_observation"]["spread"] == "last"
     values = parameters.columns(np.log([[2.0, 1, 1], [3.0, 1, 5]]))
     assert_allclose(values["spread"][1], np.diag([1, 5]))
-    assert_allclose(spread_over(model, values, layouts["sample_transition"]).trend.variance, [4, 9])
+    assert_allclose(
+        spread_over(model, values, placements["sample_transition"]).trend.variance, [4, 9]
+    )
 
 
 @attrs.frozen

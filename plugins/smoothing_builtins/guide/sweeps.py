@@ -14,9 +14,7 @@ _DAMPING = 0.5, 1.2  # factors on a time's step, if its mean swings back and if 
 _STILL = 0.15, 0.06  # sds that a law may move before it is refitted: if log g is smooth, or rough
 _LONGEST_MOVE = 4.0  # of a mean in one sweep, in sds
 _BACKTRACKS = 16  # each cuts a step to a third, so the last is under 1e-7 of the first
-_LOCAL_BACKTRACKS = (
-    5  # that cut only the times which went too far; the later ones cut all
-)
+_LOCAL_BACKTRACKS = 5  # that cut only the times which went too far; the later ones cut all
 
 
 def refine(observed: ObservedModel, sites: Sites) -> Guide:

@@ -17,7 +17,7 @@ from smoothing_framework.interfaces.models import panel
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.sampler import Sampler
 from smoothing_framework.interfaces.smoothers.functionals import Functionals, unpack
-from smoothing_framework.parameters.priors import Prior, Priors
+from smoothing_framework.parameters.priors import JointPrior, Priors
 from smoothing_framework.storage.chain_file import ChainFile
 from smoothing_framework.storage.fingerprints import digest, probe_posterior
 from smoothing_framework.support import memory, seeds
@@ -59,7 +59,8 @@ def sample_posterior(
     n_draws, n_chains = as_count("n_draws", n_draws, FEWEST_DRAWS), as_count("n_chains", n_chains)
     n = None if n_particles is None else as_count("n_particles", n_particles, 2)
     unpack(functional)
-    prior, settings = Prior.of(model, priors, fixed), Settings(filter, None, 1, executor=executor)
+    prior = JointPrior.of(model, priors, fixed)
+    settings = Settings(filter, None, 1, executor=executor)
     start = prior.parameters.start
     memory.require(
         _BYTES_A_VALUE * len(start) * n_draws * n_chains,

@@ -17,7 +17,7 @@ from smoothing_framework.interfaces.models.model import Observation, StateSpaceM
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.sampler import Target
 from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.parameters.priors import Prior
+from smoothing_framework.parameters.priors import JointPrior
 
 _VARIANCE = 0.8  # of the log-likelihood: about the best for the cost (Doucet and others, 2015)
 _TOO_NOISY = 4.0  # and that at which chains stick
@@ -33,7 +33,7 @@ _NEGLIGIBLE = 4.0  # in logs, the mass by which a mode is behind the best
 class ModelTarget(Target):
     """The prior times one likelihood."""
 
-    prior: Prior
+    prior: JointPrior
     observations: Sequence[Observations]
     method: LikelihoodMethod
     n_particles: int
@@ -125,7 +125,7 @@ def _seed(rng: np.random.Generator) -> np.random.SeedSequence:
 
 
 def prepare(
-    prior: Prior,
+    prior: JointPrior,
     series: Sequence[Observations],
     likelihood: str | LikelihoodMethod | None,
     settings: Settings,

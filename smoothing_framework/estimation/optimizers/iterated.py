@@ -111,7 +111,7 @@ def _passes(
             values.append(sum(swarm.filter(rng, rows, root) for rows in series))
         u, spread = swarm.u.mean(axis=0), np.atleast_2d(np.cov(swarm.u.T))
         if not parameters.accepts(u):  # only plain models, in groups, enforce their own rules
-            in_groups = abilities._replace(layouts=dict.fromkeys(abilities.layouts))
+            in_groups = abilities._replace(placements=dict.fromkeys(abilities.placements))
             u, swarm = before, Swarm(parameters, in_groups, before, n)
         floor = 1e-6 * np.diag(walk.diagonal())  # in case the swarm has collapsed
         yield Evaluation(u, values[-1], spread + floor, n_particles=n)

@@ -27,7 +27,7 @@ class Swarm:
     """
 
     def __init__(self, parameters: Parameters, abilities: Abilities, u: Array, n: int) -> None:
-        self._parameters, self._layouts = parameters, abilities.layouts
+        self._parameters, self._placements = parameters, abilities.placements
         self._base, self._initial_only = parameters.model(u), abilities.initial_only
         count = min(_GROUPS, n) if abilities.needs_groups else n
         self.size, self.u = n // count, np.tile(u, (count, 1))
@@ -104,13 +104,13 @@ class Swarm:
         self.u, self.x, self._models = self.u.take(groups, 0), self.x.take(chosen, 0), {}
 
     def _call(self, method: str, call: Callable[[StateSpaceModel, Array], Any]) -> Array:
-        layouts, drawing = self._layouts[method], method.startswith("sample")
+        placements, drawing = self._placements[method], method.startswith("sample")
         found = None
-        if layouts is not None:
-            key = tuple(layouts.values())
+        if placements is not None:
+            key = tuple(placements.values())
             if key not in self._models:
                 values = self._parameters.columns(self.u.repeat(self.size, axis=0))
-                self._models[key] = spread_over(self._base, values, layouts)
+                self._models[key] = spread_over(self._base, values, placements)
             try:
                 found = np.array(call(self._models[key], self.x.copy()))
             except _WILD:  # some particle's values are to blame: the plain calls find whose

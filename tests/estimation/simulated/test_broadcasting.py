@@ -68,7 +68,7 @@ def test_a_transition(move, broadcasts):
 
 def test_the_built_in_epidemic_broadcasts():
     found = examine(Parameters(SIR(population=1000, beta=2, gamma=1)), ROWS)
-    assert None not in found.layouts.values()
+    assert None not in found.placements.values()
     assert found.initial_only.tolist() == [False] * 4 + [True]
 
 
