@@ -26,6 +26,8 @@ from smoothing_framework.interfaces.models.panel import Panel
 from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.parameters.entries import Entry
 
+_KINDS = "likelihood", "filter", "smoother"
+
 
 @click.command()
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
@@ -58,14 +60,14 @@ def fit(**flags: Any) -> None:
       smoothing fit sample:nile --model local-level --save nile.toml
       smoothing smooth sample:nile --model local-level --config nile.toml
     """
-    call = Invocation(flags)
+    call = Invocation(flags, ("model", *_KINDS))
     given, series = call.settings["model"], call.read()
     call.require_fixed_values()
     values = np.concatenate([part.to_numpy() for part in series])
     if np.isnan(values).all():
         raise InputError("Every observation is missing, so there is nothing to estimate from.")
     start = with_starting_values(call.model_class, given, values)
-    options = {kind: call.component(kind, flags[kind]) for kind in ("filter", "smoother")}
+    options = {kind: call.component(kind, flags[kind]) for kind in _KINDS}
     for name in flags["profile"]:  # a misspelt one should not cost a fit
         Entry(Parameters(start, flags["fix"]), name)
     with call.executor() as executor:

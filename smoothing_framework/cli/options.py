@@ -92,7 +92,10 @@ estimation_flags = together(
         metavar="KEY",
         help="Hold this at its --set value, as in phi, 'noise[0,1]' or 'noise[off-diagonal]'.",
     ),
-    click.option("--filter", metavar="NAME", help="By default, the best that the model allows."),
+    click.option(
+        "--likelihood", metavar="NAME", help="By default, the best that the model allows."
+    ),
+    click.option("--filter", metavar="NAME", help="Use this filter's likelihood."),
 )
 run_flags = together(
     click.option("--workers", type=click.IntRange(min=1), help="Run on this many processes."),

@@ -63,7 +63,7 @@ def sample(**flags: Any) -> None:
       smoothing sample sample:nile --model local-level \\
         --prior 'sigma_level=halfnorm(scale=100)' --prior 'sigma_obs=halfnorm(scale=300)'
     """
-    call = Invocation(flags, ("model", "filter", "sampler"))
+    call = Invocation(flags, ("model", "likelihood", "filter", "sampler"))
     priors, given = read_priors(flags["prior"]), call.settings["model"]
     call.require_fixed_values()
     series = call.read()
@@ -79,6 +79,7 @@ def sample(**flags: Any) -> None:
             method=call.component("sampler", flags["sampler"]),
             n_draws=flags["draws"],
             n_chains=flags["chains"],
+            likelihood=call.component("likelihood", flags["likelihood"]),
             filter=call.component("filter", flags["filter"]),
             n_particles=flags["particles"],
             seed=flags["seed"],

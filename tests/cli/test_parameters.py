@@ -102,6 +102,8 @@ def test_set_overrides_one_value_of_a_table(text):
         ("--set=trend=1", "such as trend.sigma"),
         ("--set=errors.0.sigma=-1", "In errors.0: sigma must be greater than 0"),
         ("--fix=trend.sigm", "Did you mean 'trend.sigma'"),
+        ("--set=likelihood.resampler=ssp", "need --likelihood"),
+        ("--likelihood=kalmann", "Did you mean 'kalman'"),
     ],
 )
 def test_a_wrong_setting_is_explained(flag, message):
@@ -134,6 +136,21 @@ def test_a_covariance_is_kept_diagonal():
     found = printed(*FIT, *flags)
     assert found["parameters"]["transition_noise"][0][1] == 0
     assert found["aic"] == pytest.approx(6 - 2 * found["log_likelihood"])
+
+
+def test_a_fit_takes_the_likelihood_that_is_named():
+    usual, named = (printed(*FIT, "--model=local-level", *f) for f in ([], ["--likelihood=grid"]))
+    assert ("grid" in usual["method"], "grid" in named["method"]) == (False, True)
+    assert named["parameters"] == pytest.approx(usual["parameters"], rel=1e-2)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::smoothing_framework.errors.ConvergenceWarning")
+def test_a_posterior_takes_a_likelihood_with_its_settings():
+    flags = ["--model=parts.py:Ready", "--fix=errors", "--seed=0"]
+    flags += ["--prior=trend.sigma=uniform(30, 20)", "--chains=1", "--draws=5", "--particles=20"]
+    flags += ["--likelihood=particle", "--set=likelihood.filter=auxiliary"]
+    assert "auxiliary" in printed("sample", "sample:nile", *flags)["method"]
 
 
 def test_a_key_in_another_case_is_saved_once():
