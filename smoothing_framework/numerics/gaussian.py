@@ -7,13 +7,8 @@ import math
 
 import numpy as np
 
-from smoothing_framework.numerics.arrays import (
-    Array,
-    Matrix,
-    OutIndices,
-    Vector,
-)
-from smoothing_framework.numerics.compiler import Width, compiled, need, width
+from smoothing_framework.numerics.arrays import Array, Matrix, OutIndices, Vector
+from smoothing_framework.numerics.compiler import Width, compiled, inlined, need, width
 from smoothing_framework.numerics.draws import uniform
 from smoothing_framework.numerics.elementary import exp, largest
 from smoothing_framework.numerics.resampling import guide_table, independent_indices, look_up
@@ -50,17 +45,19 @@ def whiten(points: Vector, matrix: Matrix) -> Array:
     return out
 
 
+@inlined
+def _check_points(sources: Array, weights: Array, targets: Array) -> None:
+    need(0 < len(sources) == len(targets), "Sources and targets need the same coordinates.")
+    need(sources.shape[1] == weights.size, "Each source needs a weight.")
+
+
 @compiled
 def kernel_rows(sources: Matrix, log_weights: Vector, targets: Matrix) -> tuple[Array, Array]:
     """The (m, n) matrix w_j exp(-|sources[:, j] - targets[:, i]|^2 / 2), with its rows normalised.
 
     Also returns the log of each row's sum.
     """
-    need(
-        0 < len(sources) == len(targets),
-        "kernel_rows needs sources and targets with the same coordinates.",
-    )
-    need(sources.shape[1] == log_weights.size, "kernel_rows needs a weight for each source.")
+    _check_points(sources, log_weights, targets)
     rows, log_totals = np.empty((targets.shape[1], log_weights.size)), np.empty(targets.shape[1])
     bound, scratch = largest(log_weights), np.empty(log_weights.size)
     for i in range(len(rows)):
@@ -75,11 +72,7 @@ def kernel_rows(sources: Matrix, log_weights: Vector, targets: Matrix) -> tuple[
 @compiled
 def mix_kernel_rows(sources: Matrix, log_weights: Vector, targets: Matrix, shares: Vector) -> Array:
     """shares @ the matrix of `kernel_rows`, a row at a time; NaN if a row has nothing in it."""
-    need(
-        0 < len(sources) == len(targets),
-        "mix_kernel_rows needs sources and targets with the same coordinates.",
-    )
-    need(sources.shape[1] == log_weights.size, "mix_kernel_rows needs a weight for each source.")
+    _check_points(sources, log_weights, targets)
     need(targets.shape[1] == shares.size, "mix_kernel_rows needs a share for each target.")
     n = log_weights.size
     bound, mixed, scratch, row = largest(log_weights), np.zeros(n), np.empty(n), np.empty(n)
@@ -188,11 +181,7 @@ def rejection_draws(
     Each round gives every waiting target one proposal from the weights; -1 marks those that
     `max_trials` rounds did not serve.
     """
-    need(
-        0 < len(sources) == len(targets),
-        "rejection_draws needs sources and targets with the same coordinates.",
-    )
-    need(sources.shape[1] == weights.size, "rejection_draws needs a weight for each source.")
+    _check_points(sources, weights, targets)
     shares, guide = guide_table(weights)
     n_waiting = targets.shape[1]
     indices, waiting = np.empty(n_waiting, np.intp), np.arange(n_waiting)

@@ -3,14 +3,7 @@
 import numpy as np
 
 from smoothing_framework.errors import InputError
-from smoothing_framework.numerics.arrays import (
-    Array,
-    Flags,
-    IndexRows,
-    Matrix,
-    OutIndexRows,
-    Stack,
-)
+from smoothing_framework.numerics.arrays import Array, Flags, IndexRows, Matrix, OutIndexRows, Stack
 from smoothing_framework.numerics.compiler import Width, compiled, width
 from smoothing_framework.numerics.gaussian import _metropolis_step
 from smoothing_framework.numerics.scans import count_out_of_range
