@@ -100,10 +100,8 @@ class Densities:
             table[missing], k = 0.0, len(times) - 1 - int(missing[::-1].argmin())
             if numerics.count_bad_densities(table.ravel()):
                 return None
-            if (
-                abs(np.exp(table[k]) - (seen := np.exp(self.log_observation(times[k], x))))
-                <= 1e-8 * seen + 1e-100
-            ).all():
+            seen = np.exp(self.log_observation(times[k], x))
+            if (abs(np.exp(table[k]) - seen) <= 1e-8 * seen + 1e-100).all():
                 return table
         raise sf.ComponentError(
             f"log_observation_table must have shape {len(times), len(x)}, and the values of "

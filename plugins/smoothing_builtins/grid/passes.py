@@ -2,7 +2,7 @@
 
 import bisect
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import attrs
@@ -130,15 +130,10 @@ class Solution:
             [kernels.row_moments(logs, segment.nodes.x.astype(float)) for logs, segment in pairs]
         )
 
-    def each_smoothed(self) -> Iterator[Array]:
-        """The smoothed log-weights at each time."""
-        return (row for logs in self.smoothed for row in logs)
-
     def at(self, t: int) -> tuple[Segment, int]:
         """The segment of a time, and its row there."""
-        segment = self.segments[
-            bisect.bisect(self.segments, t, key=lambda segment: segment.times.start) - 1
-        ]
+        later = bisect.bisect(self.segments, t, key=lambda segment: segment.times.start)
+        segment = self.segments[later - 1]
         return segment, t - segment.times.start
 
     def log_predicted(self, t: int, x: Array) -> Array:

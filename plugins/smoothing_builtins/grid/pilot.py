@@ -7,7 +7,7 @@ import numpy as np
 
 import smoothing_framework as sf
 from smoothing_builtins.grid import kernels
-from smoothing_builtins.grid.mesh import Mesh, Nodes, States
+from smoothing_builtins.grid.mesh import Mesh, States
 from smoothing_builtins.grid.passes import Segment, Solution
 from smoothing_builtins.grid.probing import DEPTH, Probe, fitted_mesh, probe
 from smoothing_builtins.grid.transitions import Transitions
@@ -44,9 +44,8 @@ def pilot_pass(transitions: Transitions, extra: Array) -> Solution:
         else:
             block = _next_block(segment, extra) if len(segment.times) == block else 0
         solution.add(segment)
-        blurred += segment.mesh.blurred * (
-            _UNOBSERVED if transitions.densities.rows[t] is None else 1.0
-        )
+        if segment.mesh.blurred:
+            blurred += _UNOBSERVED if transitions.densities.rows[t] is None else 1.0
         t, stored = segment.times.stop, stored + segment.table.size
         pairs += 0 if transitions.compiled else segment.pairs
         if blurred > _MOST_BLURRED or stored > _MOST_STORED or pairs > 3 * MOST_PAIRS:
@@ -168,11 +167,9 @@ def narrowed(pilot: Solution, extra: Array) -> list[Segment]:
             mesh = mesh_for(pilot, t, probe(transitions, t, prior, near, extra[t]), extra[t])
             if mesh.blurred:
                 raise too_wide(t)
-            nodes: Nodes = mesh.nodes(mesh.count(), 0.5)
+            nodes = mesh.nodes(mesh.count(), 0.5)
             table = transitions.densities.table(segment.times, nodes.x) + nodes.log_widths
-            segment = solution.segments[k] = attrs.evolve(
-                segment, mesh=mesh, nodes=nodes, table=table
-            )
+            segment.mesh, segment.nodes, segment.table = mesh, nodes, table
         solution.backward_pass(segment)
     return solution.segments
 

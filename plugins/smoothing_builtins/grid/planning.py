@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import attrs
 import numpy as np
@@ -73,10 +73,6 @@ class MeshPlan:
         first = Stretch(range(1), States(known.astype(float)))
         return attrs.evolve(self, stretches=[first, *self.stretches[1:]])
 
-    def each_time(self) -> Iterator[Stretch]:
-        """The stretches, cut into single times."""
-        return (Stretch(range(t, t + 1), mesh) for times, mesh in self.stretches for t in times)
-
 
 def plan_meshes(
     model: sf.StateSpaceModel, rows: list[sf.Observation | None], verify: bool = True
@@ -95,13 +91,12 @@ def plan_meshes(
 
 def _blur(pilot: Solution) -> float:
     sds = np.sqrt(pilot.moments(smoothed=False)[1])
-    blurred = [segment for segment in pilot.segments if segment.mesh.blurred]
-    spreads = (
-        pilot.transitions.shape(segment.times.stop, segment.nodes.x).spreads for segment in blurred
-    )
-    return sum(
-        float(s.mean() / sds[segment.times[0]]) for s, segment in zip(spreads, blurred, strict=True)
-    )
+    total = 0.0
+    for segment in pilot.segments:
+        if segment.mesh.blurred:
+            spreads = pilot.transitions.shape(segment.times.stop, segment.nodes.x).spreads
+            total += float(spreads.mean() / sds[segment.times[0]])
+    return total
 
 
 def _stretches(segments: list[Segment]) -> list[Stretch]:

@@ -65,9 +65,8 @@ def probe(
         first, last = kept[0], kept[-1]
         split = kernels.cells_to_split(x, logs, curves, extra)
         for cell in first - 1, last:  # the ends of the mesh should not be far too wide
-            if 0 <= cell < len(gaps) and gaps[cell] > max(
-                (x[last] - x[first]) / 8, 1e-13 * abs(x[cell])
-            ):
+            widest = (x[last] - x[first]) / 8
+            if 0 <= cell < len(gaps) and gaps[cell] > max(widest, 1e-13 * abs(x[cell])):
                 split[cell] = True
         below, above = first == 0 or logs[0] > logs[1], last == len(gaps) or logs[-1] > logs[-2]
         new = np.append(_between(x, split), _beyond(x, below, above))

@@ -35,35 +35,25 @@ class QuickMesh:
     def like(cls, solution: Solution) -> "QuickMesh | None":
         """One that repeats this solution's likelihood, if the model is smooth enough for one."""
         segments, transitions = solution.segments, solution.transitions
-        smooth = all(
-            isinstance(segment.mesh, Mesh) and not (segment.mesh.rough or segment.mesh.blurred)
-            for segment in segments
-        )
+        meshes = (segment.mesh for segment in segments)
+        smooth = all(isinstance(m, Mesh) and not (m.rough or m.blurred) for m in meshes)
         if not (smooth and transitions.compiled and len(transitions.densities.rows) > 1):
             return None
         pairs = zip(segments, solution.smoothed, strict=True)
-        kept = np.concatenate(
-            [
-                segment.nodes.x[np.maximum(segment.filtered, logs).max(axis=0) > -_DEPTH]
-                for segment, logs in pairs
-            ]
-        )
+        peaks = [np.maximum(segment.filtered, logs).max(axis=0) for segment, logs in pairs]
+        kept = np.concatenate([s.nodes.x for s in segments])[np.concatenate(peaks) > -_DEPTH]
         narrowest = math.sqrt(solution.moments(smoothed=False)[1].min())
         mesh = cls(transitions.densities, kept.min(), kept.max(), _NODES_PER_SD / narrowest)
         terms = mesh.terms(transitions.densities.model)
-        return (
-            mesh
-            if terms is not None and abs(terms.sum() - solution.evidence.sum()) < TOLERANCE / 2
-            else None
-        )
+        error = math.inf if terms is None else abs(terms.sum() - solution.evidence.sum())
+        return mesh if error < TOLERANCE / 2 else None
 
     def terms(self, model: sf.StateSpaceModel) -> Array | None:
         """None unless the filtering laws turn out to be covered and resolved."""
         transitions, length = Transitions.of(self.densities.under(model)), len(self.densities.rows)
         x = np.linspace(self.lower, self.upper, 32)
-        shapes = [
-            transitions.shape(times[0], x) for times, _ in transitions.repeats(range(1, length), x)
-        ]
+        repeats = transitions.repeats(range(1, length), x)
+        shapes = [transitions.shape(times[0], x) for times, _ in repeats]
         stiffest = max(max(one.leaving.max(), one.arriving.max()) for one in shapes)
         density, room = max(math.sqrt(stiffest), self.least_density), _ROOM
         for _ in range(_TRIES):

@@ -34,10 +34,8 @@ class ForwardBackward(sf.BackwardSmoother):
 
     def smooth(self, rng: np.random.Generator, forward: sf.ForwardPass) -> sf.Smoothing:
         problem, solution = forward.problem, cast(GridFiltering, forward.solved).solution
-        plan, marginals = (
-            cast(FittedGrid, problem.filter).plan,
-            sf.VerifiedMarginals(MeshMarginals(solution, "smoothed"), forward.verify, ready=True),
-        )
+        plan, laws = cast(FittedGrid, problem.filter).plan, MeshMarginals(solution, "smoothed")
+        marginals = sf.VerifiedMarginals(laws, forward.verify, ready=True)
         sums = Sums(plan, solution, int(rng.integers(2**63)), problem.n_particles)
         estimates = [sums.total(functional, marginals.mean) for functional in problem.functionals]
         paths = functools.partial(_paths, forward, sums)

@@ -12,7 +12,7 @@ import numpy as np
 
 import smoothing_framework as sf
 from smoothing_builtins.grid.laws import law_on, nodes_at
-from smoothing_builtins.grid.passes import Solution
+from smoothing_builtins.grid.passes import Solution, Stretch
 from smoothing_builtins.grid.planning import MeshPlan
 from smoothing_framework import Array, numerics
 
@@ -69,11 +69,12 @@ class Sums:
         """The solution on nodes that are shifted at each time, and its smoothed weights."""
         plan, solution = self._plan, self._solution
         if not self._densities.finite:
-            fewest, times = math.isqrt(_PAIRS * self._n), list(plan.each_time())
+            fewest = math.isqrt(_PAIRS * self._n)
+            times = [Stretch(range(t, t + 1), mesh) for some, mesh in plan.stretches for t in some]
             counts = [max(one.mesh.count(plan.fineness), fewest) for one in times]
             stretches = zip(times, counts, self._shifts(1), strict=True)
             solution = Solution.of(plan.transitions, stretches)
-        return solution, [np.exp(logs) for logs in solution.each_smoothed()]
+        return solution, [np.exp(logs) for rows in solution.smoothed for logs in rows]
 
     @functools.cached_property
     def _breadth(self) -> float:

@@ -189,12 +189,7 @@ class _General(Transitions):
             np.concatenate([targets, targets, targets, targets - steps, targets + steps]),
         ).reshape(5, -1, count)
         curvatures = np.abs(logs[1::2] + logs[2::2] - 2 * logs[0])
-        curvatures = np.sort(np.where(np.isfinite(curvatures), curvatures, _AT_AN_EDGE))[
-            ..., -count // 4
-        ]
-        measured = (
-            draws[:, count // 2],
-            spreads,
-            *(np.maximum(curvatures, [[0.0], [1.0]]) / spreads**2),
-        )
+        curvatures[~np.isfinite(curvatures)] = _AT_AN_EDGE
+        quartiles = np.maximum(np.sort(curvatures)[..., -count // 4], [[0.0], [1.0]])
+        measured = draws[:, count // 2], spreads, *(quartiles / spreads**2)
         return Shape(*(np.interp(x, x[chosen][usable], one[usable]) for one in measured))

@@ -105,10 +105,8 @@ class OnCommonNumbers(sf.Likelihood):
         if (slopes := observed.slopes) is not None:
             intercepts[1:] = apply(slopes[1:], sites.centres[:-1])
         else:
-            means, slopes = (
-                _change(self._means(observed, quick), self._own_means),
-                sites.slopes.copy(),
-            )
+            means = _change(self._means(observed, quick), self._own_means)
+            slopes = sites.slopes.copy()
             intercepts[1:] += means.mean(axis=1)
             slopes[1:] += means.mT @ self._line / len(self._line) @ self._frames[1][:-1]
         return sites._replace(intercepts=intercepts, slopes=slopes)

@@ -155,9 +155,5 @@ def _spliced(sites: Sites, other: Sites, where: Array) -> Sites:
     """`sites`, with the other's at those times. A mean's line goes with the time before it."""
     after = np.roll(where, 1)
     masks = [where] * 4 + [after] * 2 + [where]
-    return Sites(
-        *(
-            np.where(mask.reshape(-1, *[1] * (a.ndim - 1)), b, a)
-            for mask, a, b in zip(masks, sites, other, strict=True)
-        )
-    )
+    arrays = zip(masks, sites, other, strict=True)
+    return Sites._make(np.where(m.reshape(-1, *[1] * (a.ndim - 1)), b, a) for m, a, b in arrays)

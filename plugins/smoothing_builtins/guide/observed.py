@@ -69,12 +69,9 @@ class ObservedModel:
 
     def log_observation(self, t: int, x: Array) -> Array:
         """The log-density of Y_t at each state; zero if it is missing."""
-        y = self.rows[t]
-        return (
-            np.zeros(len(x))
-            if y is None
-            else checked.log_observation(self.model, t, self.own(x), y)
-        )
+        if (y := self.rows[t]) is None:
+            return np.zeros(len(x))
+        return checked.log_observation(self.model, t, self.own(x), y)
 
     def probe(self, t: int, x: Array) -> Array:
         """`log_observation` at trial points, which it may overwrite.
@@ -91,10 +88,8 @@ class ObservedModel:
 
     def probe_means(self, t: int, x_prev: Array) -> Array:
         """`means` at trial points, which it may overwrite; some may not be finite."""
-        shape = self.own(x_prev).shape
-        values = checked.numbers(
-            "transition_mean", t, self.model.transition_mean(t, self.own(x_prev))
-        )
-        if values.shape != shape:
-            checked.states("transition_mean", t, values, shape)  # raises
+        own = self.own(x_prev)
+        values = checked.numbers("transition_mean", t, self.model.transition_mean(t, own))
+        if values.shape != own.shape:
+            checked.states("transition_mean", t, values, own.shape)  # raises
         return np.asarray(values, np.float64).reshape(x_prev.shape)

@@ -50,10 +50,8 @@ class Paths:
         for t in reversed(range(length)):
             self.origins[t] = chosen
             self.states[t], self.ess[t] = self.states[t].take(chosen, 0), ess
-            self._noise[t], self._growth[t] = (
-                self._noise[t].take(chosen, 1),
-                self._growth[t][chosen],
-            )
+            self._noise[t] = self._noise[t].take(chosen, 1)
+            self._growth[t] = self._growth[t][chosen]
             if t in resamplings:
                 ancestors, weights = resamplings[t]
                 chosen = ancestors[chosen]

@@ -26,8 +26,6 @@ __all__ = [
     "Splice",
 ]
 
-for _path, _class in (
-    ("forward_backward", ForwardBackward),
-    ("splice", Splice),
-):  # their released modules
+# Their released modules.
+for _path, _class in ("forward_backward", ForwardBackward), ("splice", Splice):
     globals()[_path] = sys.modules[f"{__name__}.{_path}"] = sys.modules[_class.__module__]

@@ -54,11 +54,9 @@ class FixedLag(sf.OnlineSmoother):
 
     def emit(self, recent: Sequence[sf.ParticleSet]) -> tuple[int, Array, Array] | None:
         now = recent[-1]
-        return (
-            None
-            if now.t < self.lag
-            else (now.t - self.lag, lineages(recent, self.lag)[0], now.weights)
-        )
+        if now.t < self.lag:
+            return None
+        return now.t - self.lag, lineages(recent, self.lag)[0], now.weights
 
     def smooth(self, rng: np.random.Generator, forward: sf.ForwardPass) -> sf.Smoothing:
         marginals = sf.WeightedMarginals(functools.partial(self._states, forward))

@@ -143,13 +143,9 @@ def _banded(log_matrix: Array, top: float) -> tuple[Array, Array]:
             entry = exp(log_matrix[i, j] - top)
             row[i] = entry if entry > _SMALL else 0.0
     for k in range(len(spans)):
+        j = 4 * k
         for i in range(n):
-            if (
-                matrix[4 * k, i]
-                + matrix[4 * k + 1, i]
-                + matrix[4 * k + 2, i]
-                + matrix[4 * k + 3, i]
-            ):
+            if matrix[j, i] + matrix[j + 1, i] + matrix[j + 2, i] + matrix[j + 3, i]:
                 spans[k, 0], spans[k, 1] = spans[k, 0] if spans[k, 1] else np.uint64(i), i + 1
     return matrix, spans
 
