@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from smoothing_example import CountTangent, IrregularCounts, TwoFilter
+from smoothing_example import AssumedDensity, CountTangent, IrregularCounts, TwoFilter
 
 import smoothing_framework as sf
 from smoothing_framework import testing
@@ -18,14 +18,19 @@ SETTINGS = {
 MODEL, COUNTS = IrregularCounts(**SETTINGS), [4, 7, 2, 25, 9]
 
 
-@testing.parametrize_with_checks([MODEL, TwoFilter()])
+@testing.parametrize_with_checks([MODEL, TwoFilter(), AssumedDensity()])
 def test_conformance(component, check):
     check(component)
 
 
 @pytest.mark.parametrize(
     "component",
-    [CountTangent(), TwoFilter(), sf.create("filter", "auxiliary", proposal=CountTangent())],
+    [
+        AssumedDensity(),
+        CountTangent(),
+        TwoFilter(),
+        sf.create("filter", "auxiliary", proposal=CountTangent()),
+    ],
 )
 def test_conformance_on_the_model(component):
     testing.check(component, model=MODEL, observations=COUNTS)
@@ -53,6 +58,18 @@ def test_two_filter_beats_ffbs_at_the_start_under_a_vague_prior():
         for name in ("two-filter", "ffbs")
     )
     assert ours < theirs / 50
+
+
+def test_the_approximate_likelihood_serves_only_when_it_is_named():
+    covariates = np.c_[np.ones(80), np.cos(np.arange(80))]
+    model = IrregularCounts(times=np.arange(80) / 3, covariates=covariates, coefficients=[1, 0.4])
+    y = sf.simulate(model, 80, seed=0)[1]
+    exact, ours = sf.fit(model, y), sf.fit(model, y, likelihood="assumed-density")
+    assert exact.method == "grid, trust region"
+    assert ours.method == "assumed-density (approximate), trust region"
+    assert ours.converged
+    table = exact.to_frame()
+    assert (abs(ours.to_frame().estimate - table.estimate) < 0.2 * table.standard_error).all()
 
 
 def test_by_name_from_python_and_from_the_command_line(tmp_path):
