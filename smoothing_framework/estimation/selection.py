@@ -64,8 +64,7 @@ def select(
 
 def general(settings: Settings) -> LikelihoodMethod:
     """The likelihood that runs any filter and smoother, and so serves any model."""
-    method = next(one for one in _ranked() if one.provides("using"))
-    return method.using(settings.filter, settings.smoother)
+    return next(filter(_is_general, _ranked())).using(settings.filter, settings.smoother)
 
 
 def _named(method: LikelihoodMethod, settings: Settings) -> LikelihoodMethod:
@@ -85,7 +84,7 @@ def _preferred(model: StateSpaceModel, settings: Settings) -> Iterator[Likelihoo
             own.check(model)
             yield own
         return
-    for method in itertools.takewhile(lambda one: not one.provides("using"), _ranked()):
+    for method in itertools.takewhile(lambda one: not _is_general(one), _ranked()):
         try:
             method.check(model)
         except Exception:  # any error is a refusal: its author may never have met such a model
@@ -93,16 +92,17 @@ def _preferred(model: StateSpaceModel, settings: Settings) -> Iterator[Likelihoo
         yield method
 
 
-def _ranked() -> list[LikelihoodMethod]:
+def _ranked() -> Iterator[LikelihoodMethod]:
     """Exact ones go first, and our own before others: no package may change an exact answer."""
+    classes = [c for c in ready("likelihood") if c.rank is not None and c.accuracy != "approximate"]
+    own = [cls for cls in classes if cls.accuracy == "exact" and is_built_in("likelihood", cls)]
+    yield from (cls() for cls in sorted(own, key=lambda cls: cls.rank))
+    others = [*(cls() for cls in classes if cls not in own), *ranked_filters()]
+    yield from sorted(others, key=lambda one: (one.accuracy != "exact", one.rank, one.label))
 
-    def turn(method: LikelihoodMethod) -> tuple[int, float | None, str]:
-        own = method.accuracy == "exact" and is_built_in("likelihood", type(method))
-        return 2 - (method.accuracy == "exact") - own, method.rank, method.label
 
-    classes = (cls for cls in ready("likelihood") if cls.rank is not None)
-    methods = [*(cls() for cls in classes if cls.accuracy != "approximate"), *ranked_filters()]
-    return sorted(methods, key=turn)
+def _is_general(method: LikelihoodMethod) -> bool:
+    return method.provides("using") and is_built_in("likelihood", type(method))
 
 
 def bind(
