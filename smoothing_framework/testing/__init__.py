@@ -10,6 +10,7 @@ from typing import Any
 from smoothing_framework.interfaces import KINDS
 from smoothing_framework.interfaces.component import Component
 from smoothing_framework.testing.filters import check_filter
+from smoothing_framework.testing.likelihoods import check_likelihood
 from smoothing_framework.testing.models import check_model
 from smoothing_framework.testing.posteriors import check_sampler
 from smoothing_framework.testing.samplers import check_proposal, check_resampler
@@ -18,6 +19,7 @@ from smoothing_framework.testing.smoothers import check_smoother
 __all__ = [
     "check",
     "check_filter",
+    "check_likelihood",
     "check_model",
     "check_proposal",
     "check_resampler",
@@ -32,6 +34,7 @@ _CHECKS: dict[str, Callable[..., None]] = {
     "filter": check_filter,
     "resampler": check_resampler,
     "smoother": check_smoother,
+    "likelihood": check_likelihood,
     "sampler": check_sampler,
 }
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from smoothing_framework.compat.likelihoods import FilterLikelihood
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.filters.marginals import WeightedMarginals
 from smoothing_framework.interfaces.filters.particles import ParticleSet
@@ -14,8 +15,8 @@ from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.testing.conduct import checking, draw, require
 from smoothing_framework.testing.laws import PARTICLES, RUNS, require_mean, require_moments, scale
-from smoothing_framework.testing.references import cases
-from smoothing_framework.testing.solutions import check_likelihood, check_solution
+from smoothing_framework.testing.likelihoods import check_terms
+from smoothing_framework.testing.references import Case, cases
 
 
 def check_filter(
@@ -53,9 +54,19 @@ def check_filter(
                 laws = [_laws(run) for run in passes]
                 require_moments(laws, exact, "filtered", "the {} of filtering_sets")
             if fitted.provides("solve_series"):
-                check_solution(fitted, case, rng)
+                _check_solution(fitted, case, rng)
             if filter.provides("smooth_likelihood"):
-                check_likelihood(filter, case, rows, rng)
+                check_terms(FilterLikelihood(filter), case, rng)
+
+
+def _check_solution(fitted: ForwardFilter, case: Case, rng: np.random.Generator) -> None:
+    """Its likelihood, and the moments of both its laws."""
+    exact, runs = case.solve(), [fitted.solve_series(rng, case.model) for _ in range(RUNS)]
+    totals = [np.sum(run.log_evidence) for run in runs]
+    require_mean(totals, exact.log_likelihood, "the log-likelihood of solve_series", 0.01)
+    for law in "predicted", "filtered":
+        found = [getattr(run, law) for run in runs]
+        require_moments(found, exact, law, f"the {law} {{}} of solve_series")
 
 
 def _for_series(filter: ForwardFilter, model: StateSpaceModel, rows: list[Any]) -> ForwardFilter:

@@ -85,16 +85,16 @@ class Case(NamedTuple):
     model: StateSpaceModel
     observations: Any
 
-    def nearby(self) -> "Case":
-        """With slightly other parameters, if the model has any."""
+    def nearby(self, share: float = 1.0) -> "Case":
+        """With slightly other parameters, if the model has any; or a share of the way there."""
         if not isinstance(self.model, Scalar | Vector | Finite):
             with contextlib.suppress(IncompatibleError, ValueError):
                 free = Parameters(self.model)
-                steps = 0.05 * np.where(free.logarithmic, 1.0, np.abs(free.start))
+                steps = 0.05 * share * np.where(free.logarithmic, 1.0, np.abs(free.start))
                 return Case(free.model(free.start + steps), self.observations)
             return self
         model = type(self.model)()
-        model.noise = 1.2
+        model.noise = 1 + 0.2 * share
         return Case(model, self.observations)
 
     def solve(self) -> Any:

@@ -59,7 +59,11 @@ BUILT_INS = [
     SYMBOLS,
     Growth(),
     PoissonAR1(phi=0.8, sigma=0.4, beta=3),
-    *(sf.create(kind, name) for kind in ("proposal", "resampler") for name in sf.available(kind)),
+    *(
+        sf.create(kind, name)
+        for kind in ("proposal", "resampler", "likelihood")
+        for name in sf.available(kind)
+    ),
     *FILTERS.values(),
     *SMOOTHERS.values(),
     sf.create("smoother", "fixed-lag", lag=1),

@@ -19,6 +19,7 @@ from mistakes import (
     resampler,
 )
 from smoothing_builtins.filters import Grid
+from smoothing_builtins.likelihoods import GridLikelihood, ParticleLikelihood
 from smoothing_builtins.models import NoisyAR1
 from smoothing_builtins.proposals import Laplace, Prior
 from smoothing_builtins.samplers import PMMH
@@ -74,6 +75,21 @@ def likelihood(terms=lambda terms: terms, at=None):
         return found
 
     return faulty_filter({"smooth_likelihood": smooth_likelihood})
+
+
+def faulty_likelihood(base=GridLikelihood, change=lambda found, near: None, **attributes):
+    """A built-in likelihood, with a change to what `bind` returns."""
+
+    def bind(self, rng, model, y, n, near, quick):
+        found = base.bind(self, rng, model, y, n, near, quick)
+        change(found, near)
+        return found
+
+    return variant(base, **{"bind": bind} | attributes)
+
+
+def with_own_generator(self, rng, *arguments):
+    return ParticleLikelihood.bind(self, np.random.default_rng(), *arguments)
 
 
 def half_again(self, *arguments):
@@ -138,6 +154,31 @@ MISTAKES = {
         likelihood(at=lambda terms: terms),
         "nearby model",
         {"model": HMM},
+    ),
+    "an unknown accuracy": (faulty_likelihood(accuracy="good"), "one of exact"),
+    "particles that claim to be exact": (
+        faulty_likelihood(ParticleLikelihood, accuracy="exact"),
+        "does not converge",
+    ),
+    "particles that are not owned up to": (
+        faulty_likelihood(ParticleLikelihood, lambda found, _: setattr(found, "n_particles", 0)),
+        "say so in n_particles",
+    ),
+    "resampling that claims to be smooth": (
+        faulty_likelihood(ParticleLikelihood, smooth=True),
+        "not smooth",
+    ),
+    "a likelihood with its own generator": (
+        faulty_likelihood(ParticleLikelihood, bind=with_own_generator),
+        "draw from the rng",
+    ),
+    "the terms of the near likelihood": (
+        faulty_likelihood(change=lambda found, near: near and setattr(found, "terms", near.terms)),
+        "from a near one",
+    ),
+    "old terms afresh": (
+        faulty_likelihood(change=lambda found, _: setattr(found, "afresh", lambda *_: found.terms)),
+        "likelihood afresh",
     ),
     "a filter that refuses everything": (
         faulty_filter({"check": lambda self, model: model.require("nothing", needed_by="It")}),
