@@ -21,6 +21,7 @@ nav:
   - streams.md
   - clusters.md
   - plugins.md
+  - kernels.md
   - files.md
   - command-line.md
   - results.md
