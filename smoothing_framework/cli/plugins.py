@@ -7,9 +7,9 @@ import click
 import numpy as np
 
 from smoothing_framework.cli import output
-from smoothing_framework.cli.config import as_options
+from smoothing_framework.cli.config import as_options, shared_options
 from smoothing_framework.cli.options import setting_flags, with_starting_values
-from smoothing_framework.cli.settings import find_class, read_settings
+from smoothing_framework.cli.settings import find_class, find_classes, read_settings
 from smoothing_framework.engine import registry
 from smoothing_framework.errors import InputError, OptionError
 from smoothing_framework.interfaces import KINDS
@@ -18,12 +18,14 @@ from smoothing_framework.interfaces.models.model import StateSpaceModel
 
 @click.command()
 @click.option(
-    "--check", metavar="NAME", help="Run the conformance kit on a name, or on file.py:Class."
+    "--check",
+    metavar="NAME",
+    help="Run the conformance kit on each component of this name, or on file.py:Class.",
 )
 @click.option(
     "--model",
     metavar="NAME",
-    help="The model to check a proposal, filter or smoother on; its settings are model.KEY.",
+    help="The model to check another component on; its settings are model.KEY.",
 )
 @setting_flags
 @click.option("--json", "as_json", is_flag=True, help="Print the list as one JSON object.")
@@ -74,19 +76,23 @@ def _option(option: inspect.Parameter) -> str:
 def _check(flags: dict[str, Any]) -> None:
     from smoothing_framework import testing
 
-    cls, model = find_class(None, flags["check"]), flags["model"]
-    settings = read_settings(flags["settings"], flags["config"], ("component", "model"), cls)
+    classes, model = find_classes(flags["check"]), flags["model"]
+    first, *others = classes.values()
+    settings = read_settings(flags["settings"], flags["config"], ("component", "model"), first)
     if settings["model"] and model is None:
         raise InputError("Settings for the model need --model to name it.")
-    component = _instance(cls, settings["component"])
-    options = (
-        {} if model is None else {"model": _instance(find_class("model", model), settings["model"])}
+    options = {"model": _instance(find_class("model", model), settings["model"])} if model else {}
+    given = settings["component"]
+    each = (
+        shared_options(flags["check"], given, classes) if others else dict.fromkeys(classes, given)
     )
-    try:
-        testing.check(component, **options)
-    except AssertionError as error:
-        raise InputError(f"The check failed. {error}") from None
-    output.say(f"{component.label} passed.")
+    for kind, cls in classes.items():
+        component, which = _instance(cls, each[kind]), f"The {kind} " * bool(others)
+        try:
+            testing.check(component, **options)
+        except AssertionError as error:
+            raise InputError(f"{which or 'The '}check failed. {error}") from None
+        output.say(f"{which}{component.label} passed.")
 
 
 def _instance(cls: Any, given: dict[str, Any]) -> Any:

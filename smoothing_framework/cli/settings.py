@@ -49,6 +49,12 @@ def source_file(name: str) -> str | None:
     return path if path.endswith(".py") else None
 
 
+def find_classes(name: str) -> dict[str, Any]:
+    """By kind, every registered class of this name; or the one that it names in a Python file."""
+    kinds = [kind for kind in KINDS if name in registry.available(kind)]
+    return {kind: registry.lookup(kind, name) for kind in kinds} or {"": find_class(None, name)}
+
+
 def find_class(kind: str | None, name: str) -> Any:
     """A registered class, or one from a Python file. With no kind, any will do."""
     path = source_file(name)
@@ -57,11 +63,8 @@ def find_class(kind: str | None, name: str) -> Any:
             raise InputError(f"Name the class too, as in {name}:MyModel.")
         kinds = [kind] if kind else [one for one in KINDS if name in registry.available(one)]
         if not kinds:
-            raise InputError(
-                unknown_name(
-                    "component", name, [n for one in KINDS for n in registry.available(one)]
-                )
-            )
+            known = {one for kind in KINDS for one in registry.available(kind)}
+            raise InputError(unknown_name("component", name, known))
         return registry.lookup(kinds[0], name)
     bases = (KINDS[kind],) if kind else tuple(KINDS.values())
     classes = {

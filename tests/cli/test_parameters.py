@@ -153,6 +153,24 @@ def test_a_posterior_takes_a_likelihood_with_its_settings():
     assert "auxiliary" in printed("sample", "sample:nile", *flags)["method"]
 
 
+@pytest.mark.parametrize("name", ["grid", "guided"])
+def test_every_component_of_a_name_is_checked(name, monkeypatch):
+    checked = []
+    monkeypatch.setattr("smoothing_framework.testing.check", checked.append)
+    said = run("plugins", "--check", name).stdout
+    assert isinstance(checked[0], sf.ForwardFilter)
+    assert isinstance(checked[-1], sf.LikelihoodMethod)
+    assert f"The likelihood {name} passed." in said
+
+
+def test_a_setting_goes_to_each_checked_component_that_has_it(monkeypatch):
+    checked = []
+    monkeypatch.setattr("smoothing_framework.testing.check", checked.append)
+    run("plugins", "--check=guided", "--set=defensive=0.2")
+    assert [one.defensive for one in checked] == [0.2, 0.2]
+    assert "Did you mean 'defensive'" in run("plugins", "--check=guided", "--set=defens=0").stderr
+
+
 def test_a_key_in_another_case_is_saved_once():
     flags = "--model=parts.py:Ready", "--set=Trend.Gain=2", "--set=trend.Sigma=5"
     found = printed(*FIT, *flags, "--save=saved.toml")["parameters"]
