@@ -14,7 +14,7 @@ import numpy as np
 from smoothing_framework import numerics
 from smoothing_framework.errors import ComponentError
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
-from smoothing_framework.interfaces.models.overrides import why_outdated
+from smoothing_framework.interfaces.models.overrides import hierarchy_of
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.marks import Mark
 
@@ -114,11 +114,10 @@ def own(y: Observation) -> Observation:
     return y.copy() if type(y) is np.ndarray else y
 
 
-def _current(model: StateSpaceModel, method: str) -> Callable[..., Array]:
-    if why_outdated(model, method):
+def _current(model: StateSpaceModel, method: str) -> Any:
+    if method in hierarchy_of(model).suspects:
         model.require(method, needed_by="This call")
-    found: Callable[..., Array] = getattr(model, method)
-    return found
+    return getattr(model, method)
 
 
 def sample_initial(model: StateSpaceModel, rng: np.random.Generator, n: int) -> Array:
@@ -130,7 +129,7 @@ def sample_transition(
     model: StateSpaceModel, rng: np.random.Generator, t: int, x_prev: Array
 ) -> Array:
     """One draw of X_t for each row of `x_prev`."""
-    method = _current(model, "sample_transition")
+    method: Callable[..., Array] = _current(model, "sample_transition")
     if method in _TRUSTED:
         return method(rng, t, x_prev)
     return states("sample_transition", t, method(rng, t, x_prev.copy()), x_prev.shape)
@@ -167,7 +166,7 @@ def log_transition_bound(model: StateSpaceModel, t: int) -> float:
 
 def log_observation(model: StateSpaceModel, t: int, x: Array, y: Observation) -> Array:
     """The log-density of `y` under each row of `x`."""
-    method = _current(model, "log_observation")
+    method = model.log_observation  # required once, as the data are read or a filter starts
     if method in _TRUSTED:
         return method(t, x, y)
     return log_densities("log_observation", t, method(t, x.copy(), own(y)), len(x), y)

@@ -131,7 +131,8 @@ def _read(cls: type, size: int, assigned: frozenset[str] = frozenset()) -> _Hier
     return _Hierarchy(cls, assigned)
 
 
-def _hierarchy(model: Any) -> _Hierarchy:
+def hierarchy_of(model: Any) -> _Hierarchy:
+    """That of its class, with any methods that were assigned to the instance."""
     cls: type = type(model)
     own = model.__dict__
     if not own or _METHODS.isdisjoint(own):
@@ -141,7 +142,7 @@ def _hierarchy(model: Any) -> _Hierarchy:
 
 def why_outdated(model: Any, method: str) -> str:
     """Why this method counts as absent, and what to do; empty if it holds."""
-    hierarchy = _hierarchy(model)
+    hierarchy = hierarchy_of(model)
     if method not in hierarchy.suspects:
         return ""
     if method in hierarchy.impure:
@@ -162,7 +163,7 @@ def _changes_law(model: Any, found: _Override, moment: bool = False) -> bool:
         return True
     if any(_changes_law(model, one) for one in found.earlier):
         return False
-    stored = _hierarchy(model).stored
+    stored = hierarchy_of(model).stored
     same = trial.same_law(model, found.new.method, found.new.owner, found.old.owner, stored)
     if same is not None:
         return not same
@@ -183,4 +184,4 @@ def reads_time(model: Any, method: str) -> bool:
         method = "transition_cov"
     if model.reads_time(method):
         return True
-    return method in _hierarchy(model).undeclared and mentions_time(model, method)
+    return method in hierarchy_of(model).undeclared and mentions_time(model, method)

@@ -31,6 +31,7 @@ def advance(
     t = 0 if previous is None else previous.t + 1
     try:
         if previous is None:
+            problem.model.require("log_observation", needed_by=problem.filter.label)
             current = problem.filter.initialize(rng, problem.model, problem.n_particles, y)
         else:
             current = problem.filter.step(rng, problem.model, previous, y)
