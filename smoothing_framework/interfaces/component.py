@@ -5,7 +5,7 @@ import inspect
 from abc import ABC
 from collections.abc import Callable, Collection
 from types import MethodType
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast
 
 import attrs
 
@@ -32,9 +32,14 @@ else:
 
 
 def optional(method: Method) -> Method:
-    """Mark a base-class method that exists only where a subclass defines it."""
-    OPTIONAL.add(method)
-    return method
+    """Declare a base-class method that exists only where a subclass defines it."""
+
+    @functools.wraps(method)
+    def absent(self: "Component", *_: Any, **__: Any) -> None:
+        raise IncompatibleError(f"{self.label} does not define {method.__name__}.")
+
+    OPTIONAL.add(absent)
+    return cast(Method, absent)
 
 
 @functools.lru_cache(maxsize=256)
@@ -128,6 +133,3 @@ class Component(ABC):
             raise IncompatibleError(
                 f"{needed_by} needs {absent}, which {self.label} does not define. {advice}".strip()
             )
-
-    def _absent(self, method: str) -> IncompatibleError:
-        return IncompatibleError(f"{self.label} does not define {method}.")

@@ -80,12 +80,10 @@ class LikelihoodMethod(Component):
         self, rng: np.random.Generator, model: StateSpaceModel, y: Observations, n: int
     ) -> Array:
         """log p(y_t | earlier data) at each time, if the `terms` of `bind` only have their sum."""
-        raise self._absent("predictive_terms")
 
     @optional
     def using(self, filter: Any, smoother: Any) -> "LikelihoodMethod":
         """The same by a `ForwardFilter` and a `BackwardSmoother` that the user named, or None."""
-        raise self._absent("using")
 
     @optional
     def smoothing(
@@ -95,4 +93,3 @@ class LikelihoodMethod(Component):
 
         With this, a likelihood that is not `smooth` has a score.
         """
-        raise self._absent("smoothing")

@@ -53,7 +53,6 @@ class ForwardFilter(Component):
         That filter serves every replicate and any number of particles, so it must depend on the
         model and the data alone. A stream refuses a filter that defines this.
         """
-        raise self._absent("for_series")
 
     def misgivings(self) -> Sequence[str]:
         """Reasons to distrust every run, as sentences, from a filter that `for_series` returned."""
@@ -67,7 +66,6 @@ class ForwardFilter(Component):
 
         `.filtered`, `.predicted` and the likelihood's terms then come from these.
         """
-        raise self._absent("filtering_sets")
 
     @optional
     def solve_series(self, rng: np.random.Generator, model: StateSpaceModel) -> Filtering:
@@ -76,7 +74,6 @@ class ForwardFilter(Component):
         A result's likelihood and filtering laws then come from it, and only `misgivings` can put
         them in doubt. `step` still serves the smoothers that want particles.
         """
-        raise self._absent("solve_series")
 
     @optional
     def smooth_likelihood(
@@ -93,7 +90,6 @@ class ForwardFilter(Component):
         `near` is one that it made for the same series and a similar model, to start from. A `quick`
         one only guides a search, and may skip its checks.
         """
-        raise self._absent("smooth_likelihood")
 
     @abstractmethod
     def initialize(

@@ -43,18 +43,15 @@ class Proposal(Component):
 
         Any guess is valid as long as it is finite wherever y is possible.
         """
-        raise self._absent("log_lookahead")
 
     @optional
     def initial_from_uniforms(
         self, model: StateSpaceModel, y: Observation, u: Array
     ) -> tuple[Array, Array]:
         """`sample_initial` as a function of uniforms, shaped as the model's are."""
-        raise self._absent("initial_from_uniforms")
 
     @optional
     def transition_from_uniforms(
         self, model: StateSpaceModel, t: int, x_prev: Array, y: Observation, u: Array
     ) -> tuple[Array, Array]:
         """`sample_transition` as a function of uniforms, for quasi-Monte Carlo."""
-        raise self._absent("transition_from_uniforms")

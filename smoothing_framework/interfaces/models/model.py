@@ -39,22 +39,18 @@ class StateSpaceModel(Component):
     @optional
     def log_initial(self, x: Array) -> Array:
         """The log-density of X_0, shape (n,)."""
-        raise self._absent("log_initial")
 
     @optional
     def log_transition(self, t: int, x_prev: Array, x: Array) -> Array:
         """log p(X_t = x[i] | X_{t-1} = x_prev[i]), shape (n,). Backward smoothers need it."""
-        raise self._absent("log_transition")
 
     @optional
     def log_transition_bound(self, t: int) -> float:
         """A number that `log_transition` never exceeds. Rejection sampling needs it."""
-        raise self._absent("log_transition_bound")
 
     @optional
     def sample_observation(self, rng: np.random.Generator, t: int, x: Array) -> Array:
         """One draw of Y_t for each particle: (n,) or (n, p)."""
-        raise self._absent("sample_observation")
 
     @optional
     def log_observation_table(self, times: range, x: Array, y: Array) -> Array:
@@ -63,32 +59,26 @@ class StateSpaceModel(Component):
         It saves the grid a call for each time. A missing row comes as NaN, and its values are not
         used. A class that overrides `log_observation` does not inherit this.
         """
-        raise self._absent("log_observation_table")
 
     @optional
     def state_names(self) -> Sequence[str]:
         """A name for each coordinate, or for each value of a finite state, for tables and plots."""
-        raise self._absent("state_names")
 
     @optional
     def angles(self) -> Sequence[int]:
         """The coordinates of the state that are angles, in radians; (0,) for a scalar."""
-        raise self._absent("angles")
 
     @optional
     def observation_angles(self) -> Sequence[int]:
         """The same for an observation."""
-        raise self._absent("observation_angles")
 
     @optional
     def initial_from_uniforms(self, u: Array) -> Array:
         """X_0 as a function of (n, *uniform_shape) uniforms. Quasi-Monte Carlo can use it."""
-        raise self._absent("initial_from_uniforms")
 
     @optional
     def transition_from_uniforms(self, t: int, x_prev: Array, u: Array) -> Array:
         """X_t as a function of `x_prev` and (n, *uniform_shape) uniforms, for quasi-Monte Carlo."""
-        raise self._absent("transition_from_uniforms")
 
     @optional
     def gradient_initial(self, x: Array) -> Mapping[str, Array]:
@@ -96,17 +86,14 @@ class StateSpaceModel(Component):
 
         Without a gradient method, estimation takes finite differences of that density.
         """
-        raise self._absent("gradient_initial")
 
     @optional
     def gradient_transition(self, t: int, x_prev: Array, x: Array) -> Mapping[str, Array]:
         """The same for `log_transition`."""
-        raise self._absent("gradient_transition")
 
     @optional
     def gradient_observation(self, t: int, x: Array, y: Observation) -> Mapping[str, Array]:
         """The same for `log_observation`."""
-        raise self._absent("gradient_observation")
 
     @overridable
     def known_parameters(self) -> Collection[str]:
@@ -116,7 +103,6 @@ class StateSpaceModel(Component):
     @optional
     def closed_form_em(self) -> "ClosedFormEM | None":
         """The model's sufficient statistics and M-step, if this instance has them."""
-        raise self._absent("closed_form_em")
 
     @classmethod
     def starting_values(cls, observations: Array, given: Mapping[str, Any]) -> dict[str, Any]:

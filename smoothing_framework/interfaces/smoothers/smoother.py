@@ -111,7 +111,6 @@ class OnlineSmoother(BackwardSmoother):
     @optional
     def emit(self, recent: Sequence[ParticleSet]) -> tuple[int, Array, Array] | None:
         """(t, particles, weights) for an earlier state that is now settled, if there is one."""
-        raise self._absent("emit")
 
     def memory_needed(self, problem: Problem, state_bytes: int) -> int:
         length = self.window(problem)
