@@ -1,18 +1,22 @@
 """Statistical comparisons. They average bounded functions, so heavy tails raise no false alarm."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
+from smoothing_framework import numerics
 from smoothing_framework.interfaces.filters.marginals import Marginals
+from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.testing.conduct import require
 
 RUNS, PARTICLES = 30, 300
-_LEVEL = 1e-7
-_FREEDOM = 5
+_LEVEL = 1e-7  # of each comparison, so that the kit's thousands raise no false alarm
+_STRAYS = 10  # draws that one sample may have of an event too rare for the normal approximation
+_FREEDOM = 5  # of the reference law: heavy tails, and a finite variance
 
 
 def scale(exact: Any) -> float:
@@ -56,17 +60,16 @@ def require_mean(
 def same_means(first: Array, second: Array) -> bool:
     """Whether the columns of two independent samples can have the same means."""
     variance = first.var(axis=0) / len(first) + second.var(axis=0) / len(second)
-    slack = (
-        10
-        * np.maximum(np.abs(first).max(axis=0), np.abs(second).max(axis=0))
-        / min(len(first), len(second))
-    )
-    return bool(
-        np.all(
-            np.abs(first.mean(axis=0) - second.mean(axis=0))
-            <= -special.ndtri(_LEVEL / 2) * np.sqrt(variance) + slack
-        )
-    )
+    largest = np.maximum(np.abs(first).max(axis=0), np.abs(second).max(axis=0))
+    slack = _STRAYS * largest / min(len(first), len(second))
+    gaps = np.abs(first.mean(axis=0) - second.mean(axis=0))
+    return bool(np.all(gaps <= -special.ndtri(_LEVEL / 2) * np.sqrt(variance) + slack))
+
+
+def uniforms_for(model: StateSpaceModel, rng: np.random.Generator, like: Array) -> Array:
+    """What a map from uniforms takes to give such states."""
+    shape = like.shape[1:] if model.uniform_shape is None else model.uniform_shape
+    return numerics.uniforms(rng.random(), len(like) * math.prod(shape)).reshape(-1, *shape)
 
 
 def features(like: Array) -> Callable[[Array], Array]:
@@ -105,9 +108,8 @@ def require_density(
     at_draws = log_density(draws)
     require((at_draws > -np.inf).all(), f"{density} is not finite at draws from {sampler}.")
     others = reference.sample(rng, len(draws))
-    odds = np.nan_to_num(
-        log_density(others) - reference.log_density(others), nan=-np.inf
-    )  # off the support
+    odds = log_density(others) - reference.log_density(others)
+    odds = np.nan_to_num(odds, nan=-np.inf)  # off the support
     f = features(fitting)
     left = f(draws) * special.expit(reference.log_density(draws) - at_draws)[:, None]
     if same_means(left, f(others) * special.expit(odds)[:, None]):
@@ -165,23 +167,11 @@ class _Reference:
     def log_density(self, x: Array) -> Array:
         columns, d = _columns(x), len(self._root)
         z = (columns[:, ~self._discrete] - self._centre) @ np.linalg.inv(self._root).T
-        logs = (
-            -(_FREEDOM + d) / 2 * np.log1p((z**2).sum(axis=1) / _FREEDOM)
-            - np.log(self._root.diagonal()).sum()
-        )
-        logs += (
-            special.gammaln((_FREEDOM + d) / 2)
-            - special.gammaln(_FREEDOM / 2)
-            - d / 2 * np.log(_FREEDOM * np.pi)
-        )
+        logs = stats.multivariate_t.logpdf(z, np.zeros(d), df=_FREEDOM) if d else np.zeros(len(x))
+        logs -= np.log(self._root.diagonal()).sum()
         if self._discrete.any():
             both, n = np.vstack([self._atoms, columns[:, self._discrete]]), len(self._atoms)
-            cells = np.zeros(len(both), np.intp)
-            for column in both.T:
-                cells = np.unique(
-                    cells * len(both) + np.unique(column, return_inverse=True)[1],
-                    return_inverse=True,
-                )[1]
+            cells = np.unique(both, axis=0, return_inverse=True)[1].ravel()
             logs += np.log(np.bincount(cells[:n], minlength=cells.max() + 1) / n)[cells[n:]]
         return np.asarray(logs)
 

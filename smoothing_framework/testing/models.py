@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from smoothing_framework import numerics
 from smoothing_framework.engine.statistics.gradients import score_terms
 from smoothing_framework.errors import IncompatibleError
 from smoothing_framework.interfaces.models import checked, trial
@@ -25,7 +24,7 @@ from smoothing_framework.testing.conduct import (
     require_fresh,
     same,
 )
-from smoothing_framework.testing.laws import features, require_density, same_means
+from smoothing_framework.testing.laws import features, require_density, same_means, uniforms_for
 
 _DRAWS, _OBSERVATION_DRAWS, _FEW = 15_000, 1500, 11
 
@@ -52,20 +51,23 @@ def check_model(model: StateSpaceModel, observations: Any = None, *, seed: Seed 
                 _check_gradients(model, t, x_prev, x, y)
 
 
-def _check_initial(model: StateSpaceModel, rng: np.random.Generator) -> Array:
-    def sample(n: int) -> Array:
-        return checked.states(
-            "sample_initial", 0, draw("sample_initial", model.sample_initial, rng, n), n
-        )
+def _sampled(
+    model: StateSpaceModel, law: str, rng: np.random.Generator, t: int, given: Any, shape: Any
+) -> Array:
+    """Draws from the law's sampler, given states or a count, with its conduct and output checked."""
+    name, arguments = f"sample_{law}", [given] if law == "initial" else [t, given.copy()]
+    return checked.states(name, t, draw(name, getattr(model, name), rng, *arguments), shape)
 
-    draws = sample(_DRAWS)
-    require_fresh("sample_initial", draws, sample(_DRAWS))
-    require(sample(1).shape[1:] == draws.shape[1:], "sample_initial loses an axis when n is 1.")
+
+def _check_initial(model: StateSpaceModel, rng: np.random.Generator) -> Array:
+    draws, again, one = (_sampled(model, "initial", rng, 0, n, n) for n in (_DRAWS, _DRAWS, 1))
+    require_fresh("sample_initial", draws, again)
+    require(one.shape[1:] == draws.shape[1:], "sample_initial loses an axis when n is 1.")
     if _has_density(model, "log_initial", draws[:1]):
         _check_rows("log_initial", 0, model.log_initial, draws[:_FEW])
         require_density(rng, draws, model.log_initial, "sample_initial", "log_initial")
     if model.provides("initial_from_uniforms"):
-        _check_map(model, rng, "initial_from_uniforms", model.initial_from_uniforms, draws)
+        _check_map(model, rng, "initial_from_uniforms", draws)
     return draws[:_FEW]
 
 
@@ -75,22 +77,16 @@ def _check_transition(
     sampler, density = f"sample_transition at t={t}", f"log_transition at t={t}"
 
     def sample(starts: Array) -> Array:
-        drawn = draw("sample_transition", model.sample_transition, rng, t, starts.copy())
-        return checked.states("sample_transition", t, drawn, starts.shape)
+        return _sampled(model, "transition", rng, t, starts, starts.shape)
 
     sample(x_prev[:1])
     # The farthest start shows swapped arguments and a wrong mean most clearly.
-    starts = x_prev[[np.abs(x_prev).reshape(_FEW, -1).sum(axis=1).argmax() if t % 2 else 0]].repeat(
-        _DRAWS, axis=0
-    )
+    farthest = np.abs(x_prev).reshape(_FEW, -1).sum(axis=1).argmax()
+    starts = x_prev[[farthest if t % 2 else 0]].repeat(_DRAWS, axis=0)
     draws = sample(starts)
     require_fresh("sample_transition", draws, sample(starts))
     if model.provides("transition_from_uniforms"):
-
-        def mapping(u: Array) -> Array:
-            return model.transition_from_uniforms(t, starts.copy(), u)
-
-        _check_map(model, rng, "transition_from_uniforms", mapping, draws)
+        _check_map(model, rng, "transition_from_uniforms", draws, t, starts)
     if has_density := _has_density(model, "log_transition", t, x_prev, x):
         _check_rows("log_transition", t, functools.partial(model.log_transition, t), x_prev, x)
         require_density(
@@ -114,13 +110,7 @@ def _check_observation(
     if model.provides("sample_observation"):
         states = x[:1].repeat(_OBSERVATION_DRAWS, axis=0)
         draws, again = (
-            checked.states(
-                "sample_observation",
-                t,
-                draw("sample_observation", model.sample_observation, rng, t, states),
-                len(states),
-            )
-            for _ in range(2)
+            _sampled(model, "observation", rng, t, states, len(states)) for _ in range(2)
         )
         require_fresh("sample_observation", draws, again)
         sample = functools.partial(checked.sample_observation, model, rng, t)
@@ -191,15 +181,13 @@ def _check_rows(name: str, t: int, method: Callable[..., Array], *arrays: Array)
 
 
 def _check_map(
-    model: StateSpaceModel,
-    rng: np.random.Generator,
-    name: str,
-    mapping: Callable[[Array], Array],
-    draws: Array,
+    model: StateSpaceModel, rng: np.random.Generator, name: str, draws: Array, *given: Any
 ) -> None:
-    shape = (len(draws), *(draws.shape[1:] if model.uniform_shape is None else model.uniform_shape))
-    u = numerics.uniforms(rng.random(), int(np.prod(shape))).reshape(shape)
-    mapped = checked.states(name, 0, evaluate(name, lambda v: mapping(v.copy()), u), draws.shape)
+    def mapping(*arguments: Any) -> Any:
+        return getattr(model, name)(*map(checked.own, arguments))
+
+    mapped = evaluate(name, mapping, *given, uniforms_for(model, rng, draws))
+    mapped = checked.states(name, 0, mapped, draws.shape)
     f = features(draws[:1000])
     require(
         same_means(f(mapped), f(draws[1000:])),

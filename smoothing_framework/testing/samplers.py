@@ -16,7 +16,13 @@ from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.testing.conduct import checking, draw, evaluate, require, require_fresh
-from smoothing_framework.testing.laws import draws_around, features, require_mean, same_means
+from smoothing_framework.testing.laws import (
+    draws_around,
+    features,
+    require_mean,
+    same_means,
+    uniforms_for,
+)
 from smoothing_framework.testing.references import cases
 
 _DRAWS = 10_000
@@ -71,8 +77,7 @@ def _check_step(
     )
     require_fresh(name, found[name][0], sample()[0])
     if proposal.provides(mapping := f"{law}_from_uniforms"):
-        shape = (_DRAWS, *(plain.shape[1:] if model.uniform_shape is None else model.uniform_shape))
-        u = numerics.uniforms(rng.random(), int(np.prod(shape))).reshape(shape)
+        u = uniforms_for(model, rng, plain)
         found[mapping] = evaluate(mapping, getattr(proposal, mapping), *given, u)
     log_plain = checked.log_observation(model, t, plain, y)
     for method, (x, log_ratios) in found.items():
@@ -87,13 +92,9 @@ def _check_step(
             references = near if near and _ess(log_plain) < _FEWEST else references + near
         for others, logs in references:
             top = max(logs.max(), log_weights.max())
+            ours = f(x) * np.exp(log_weights - top)[:, None]
             require(
-                same_means(
-                    *(
-                        f(a) * np.exp(b - top)[:, None]
-                        for a, b in ((x, log_weights), (others, logs))
-                    )
-                ),
+                same_means(ours, f(others) * np.exp(logs - top)[:, None]),
                 f"the log_ratios of {method} at t={t} are not log(model density / proposal "
                 "density).",
             )
