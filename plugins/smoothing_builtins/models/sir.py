@@ -10,9 +10,8 @@ import smoothing_framework as sf
 from smoothing_builtins.models.support import require_counts
 from smoothing_framework import Array
 
-_POISSON = (
-    1e9  # a size at which the law is as good as Poisson's, and its gamma functions keep digits
-)
+# A size at which the law is as good as Poisson's, and its gamma functions keep their digits.
+_POISSON = 1e9
 
 
 @attrs.frozen(kw_only=True)
@@ -64,10 +63,8 @@ class SIR(sf.StateSpaceModel):
         from scipy.special import gammaln, xlogy
 
         size = np.minimum(1 / self.dispersion, _POISSON)
-        odds, ways = (
-            self.reporting / size * x[:, 2],
-            gammaln(size + y) - gammaln(size) - gammaln(y + 1),
-        )
+        odds = self.reporting / size * x[:, 2]
+        ways = gammaln(size + y) - gammaln(size) - gammaln(y + 1)
         return np.asarray(ways + xlogy(y, odds) - (size + y) * np.log1p(odds))
 
     def sample_observation(self, rng: np.random.Generator, t: int, x: Array) -> Array:
@@ -82,10 +79,8 @@ class SIR(sf.StateSpaceModel):
         """The data cannot tell the population, so its value here only sets the scale."""
         cases = np.nan_to_num(observations).clip(0)
         known = {k: v for k, v in given.items() if isinstance(v, int | float) and v > 0}
-        people, gamma = (
-            known.get("population", max(round(3 * cases.sum()), 100)),
-            known.get("gamma", 1.0),
-        )
+        people = known.get("population", max(round(3 * cases.sum()), 100))
+        gamma = known.get("gamma", 1.0)
         peak, first = int(cases.argmax()), max(cases.flat[0], 1.0)
         growth = 1.3 * np.log(max(cases.max() / first, 2.0)) / max(peak, 1)
         share = float(np.clip(1.5 * cases.sum() / people, 1e-4, 0.8))

@@ -68,8 +68,7 @@ class Marginals(ABC):
             if x.dtype.kind == "f" or x[0].size > 1 or x[weights > 0].min() < 0:
                 raise UnavailableError(
                     ".probabilities is for one whole number from 0 up, and these values are not. "
-                    "For "
-                    "the chance of an event, use result.expect(lambda t, x: x > 0).mean."
+                    "For the chance of an event, use result.expect(lambda t, x: x > 0).mean."
                 )
             values = x[weights > 0].ravel().astype(np.intp)
             memory.require(

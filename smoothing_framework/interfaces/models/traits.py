@@ -28,16 +28,11 @@ class Traits(NamedTuple):
         n_states = int(declared) if finite and isinstance(declared, numbers.Integral) else None
         angles, given = angles_of(model, "angles", size), _declared(model, "state_names")
         names = (
-            (given,)
-            if isinstance(given, str)
-            else tuple(given)
-            if isinstance(given, Iterable)
-            else (given,)
+            tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
         )
         regimes = finite and size == 1 and len(names) > 1 and n_states in (None, len(names))
-        distinct = all(isinstance(name, str) and name for name in names) and len(set(names)) == len(
-            names
-        )
+        strings = all(isinstance(name, str) and name for name in names)
+        distinct = strings and len(set(names)) == len(names)
         if not distinct or not (regimes or len(names) in (0, size)):
             raise ComponentError(
                 f"state_names returned {given!r}; it must give a different string for each of the "

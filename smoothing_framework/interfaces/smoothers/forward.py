@@ -101,7 +101,7 @@ class ForwardPass:
         return len(self.observations)
 
     def __iter__(self) -> Iterator[ParticleSet]:
-        return iter(self._history) if self._has_ancestors and self._history else self._run()
+        return iter(self._history) if self._has_ancestors and self._history else self.replay()
 
     @property
     def state_bytes(self) -> int:
@@ -121,23 +121,19 @@ class ForwardPass:
             )
         return found
 
-    def replay(self) -> Iterator[ParticleSet]:
-        """The sets as the filter made them. Stored ones lose whatever a subclass adds."""
-        return self._run()
-
     def store(self, *, ancestors: bool = True) -> History:
         """Keep every particle set. Without `ancestors`, they all come back with None for them."""
         if self._history is None or (ancestors and not self._has_ancestors):
             n, length = self.problem.n_particles, len(self)
             size = History.size(length, n, self.state_bytes, ancestors=ancestors)
             memory.require(size, f"Storing {length} steps of {n} particles", "Use fewer particles.")
-            self._history = History(self._run(), length, ancestors=ancestors)
+            self._history = History(self.replay(), length, ancestors=ancestors)
             self._has_ancestors = ancestors
         return self._history
 
     def weighted_particles(self) -> Iterator[tuple[Array, Array]]:
         """(particles, weights) at each time."""
-        for current in self._history or self._run():
+        for current in self._history or self.replay():
             yield current.particles, current.weights
 
     def records(self) -> Array:
@@ -147,7 +143,7 @@ class ForwardPass:
             self._table[0] = self.solved.log_evidence
         if self._table is None:
             if len(self._records) < len(self):
-                deque(self._run(), maxlen=0)
+                deque(self.replay(), maxlen=0)
             flat = np.fromiter(chain.from_iterable(self._records), float, 3 * len(self))
             self._table = flat.reshape(-1, 3).T
         return self._table
@@ -166,8 +162,8 @@ class ForwardPass:
     @property
     def signature(self) -> Array:
         """A few numbers that a run from the same seed repeats, unless the model has changed."""
-        level, ess, _ = self.records().sum(axis=1)
-        parts: list[Any] = [[level - len(self), ess], outline(self.first.particles)]
+        log_likelihood, ess, _ = self.records().sum(axis=1)
+        parts: list[Any] = [[log_likelihood - len(self), ess], outline(self.first.particles)]
         parts += [one for one in (self._ending, self._rehearsal) if one is not None]
         if self.solved:
             laws = self.solved.filtered
@@ -196,7 +192,8 @@ class ForwardPass:
         again.seal()
         return again
 
-    def _run(self) -> Iterator[ParticleSet]:
+    def replay(self) -> Iterator[ParticleSet]:
+        """The sets as the filter made them. Stored ones lose whatever a subclass adds."""
         rng = np.random.default_rng(self._seed)
         rng.bit_generator.state = self._rng_state
         previous = current = self.first
