@@ -202,9 +202,18 @@ def test_a_student_start_is_not_taken_for_the_gaussian_one():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::smoothing_framework.ConvergenceWarning")
 def test_the_posterior_has_the_student_start():
-    assert "Kalman" not in posterior(MixedIn(**attrs.asdict(LEVEL)), Y[:3]).method
+    prior, points = PRIORS["sigma_obs"], np.linspace(0.05, 6, 60)
+    logs = [
+        sf.exact.quadrature(
+            ByHand(sigma_level=0.7, sigma_obs=sd), Y[:3], bounds=(-6, 9), n_points=400
+        ).log_likelihood
+        for sd in points
+    ]
+    exact = np.average(points, weights=prior.pdf(points) * np.exp(logs))
+    options = {"priors": {"sigma_obs": prior}, "fixed": ["sigma_level"], "seed": 0}
+    found = sf.sample_posterior(MixedIn(**attrs.asdict(LEVEL)), Y[:3], **options)
+    assert_agrees(found.draws["sigma_obs"].reshape(20, -1).mean(axis=1), exact, precision=0.03)
 
 
 def test_a_stationary_start_loses_its_gradient_with_the_transition():
@@ -579,6 +588,17 @@ def test_an_integer_start_does_not_cut_a_conditional_path():
         paths.append(path)
     assert_array_equal(*paths)
     assert (paths[0] % 1).any()
+
+
+@pytest.mark.slow
+def test_conditional_paths_from_an_integer_start_have_the_exact_law():
+    rng, paths, model = np.random.default_rng(0), [None], started_at(0)
+    for _ in range(2000):
+        paths.append(conditional_path(rng, model, list(Y[:4]), 20, paths[-1]))
+    exact = sf.exact.kalman(attrs.evolve(LEVEL, initial_sd=1e-9), Y[:4]).smoothed.mean
+    assert_agrees(
+        np.reshape(paths[1:], (20, -1, 4)).mean(axis=1), exact, precision=0.03, rounding=1e-9
+    )
 
 
 @pytest.mark.parametrize(
