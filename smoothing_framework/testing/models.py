@@ -54,7 +54,7 @@ def check_model(model: StateSpaceModel, observations: Any = None, *, seed: Seed 
 def _sampled(
     model: StateSpaceModel, law: str, rng: np.random.Generator, t: int, given: Any, shape: Any
 ) -> Array:
-    """Draws from the law's sampler, given states or a count, with its conduct and output checked."""
+    """Checked draws from the sampler of this law, given states or a count."""
     name, arguments = f"sample_{law}", [given] if law == "initial" else [t, given.copy()]
     return checked.states(name, t, draw(name, getattr(model, name), rng, *arguments), shape)
 
