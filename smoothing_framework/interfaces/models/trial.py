@@ -79,7 +79,7 @@ def same_law(
         with _undisturbed():
             # The models of a fit each have a short trial, and share a long one if it went alike.
             short = next(_comparisons(twin := _copy(model), method, versions, False), None)
-            trial = _Trial((type(model), *family, *key, short), method, twin, versions)
+            trial = _Trial((id(type(model)), *family, *key, short), method, twin, versions)
             verdict = short != "different" and _long_trial(trial)
         verdicts[key] = state, verdict
     return verdict
