@@ -347,6 +347,14 @@ def test_a_sampler_that_is_nearly_the_same(noise):
     assert not sf.Structure.of(model).transition.gaussian
 
 
+@pytest.mark.parametrize("bounds", [(-6, None), (None, 6)])
+def test_a_barrier_that_short_paths_do_not_reach(bounds):
+    model = changed(
+        LEVEL, sample_transition=lambda *a: LocalLevel.sample_transition(*a).clip(*bounds)
+    )
+    assert not model.provides("log_transition")
+
+
 def test_noise_that_has_lost_its_correlation():
     def sample_transition(self, rng, t, x):
         return rng.normal(self.transition_mean(t, x), self.transition_noise.diagonal() ** 0.5)

@@ -27,6 +27,7 @@ _TIMES, _LAST_TIME = 400, 100_000  # every time up to the first is tried, and so
 _LEVELS = 0.0, 0.002, 0.02, 0.15, 0.5, 0.85, 0.98, 0.998, 1.0  # quantiles that cut a law in parts
 _Z = 6.0  # equal laws exceed it with a chance under 2 exp(-18) in each part (Hoeffding's bound)
 _TOLERANCE, _SINGLE_TOLERANCE = 1e-6, 1e-4  # the rounding of a log-density, and of one in float32
+_STRETCHES = -1.0, 10.0, -10.0, 0.01  # of states, to reach where short paths do not
 _SHIFTS = 0.37, 0.037, -0.037, 0.0  # a parameter takes the first that its bounds allow
 
 
@@ -202,7 +203,7 @@ def _comparisons(
         yield compare(first, x, _DRAWS)
         yield from (compare(t, x, _FEW_DRAWS) for t in _times(model, new) if t > first)
     if hasattr(model, "transition_factors"):  # Gaussian noise can lead anywhere
-        yield compare(first, (x.T * np.resize([-1.0, 10.0, 0.01], len(x))).T, _DRAWS)
+        yield compare(first, np.concatenate([factor * x[-4:] for factor in _STRETCHES]), _DRAWS)
 
 
 def _times(model: Any, method: Any) -> list[int]:
