@@ -435,6 +435,7 @@ def test_the_same_law_drawn_otherwise_keeps_its_structure():
     exact = sf.exact.kalman(PLANE, Y_PLANE).log_likelihood
     assert sf.exact.kalman(model, Y_PLANE).log_likelihood == exact
     assert sf.GaussianKernel.serves(model)
+    assert sf.Structure.of(model).transition.from_uniforms
     assert pickle.dumps(model) == stored
     testing.check_model(model)
 

@@ -95,8 +95,6 @@ class _Hierarchy:
         age = min([kept.age, *called])
         for new, old in itertools.chain(*map(itertools.pairwise, forms)):
             if newest < new.age < age:
-                if kept.derived and (new.method, kept.method) == _FORMS[law][::2]:
-                    yield _Override(new)  # our map from uniforms mirrors our sampler alone
                 yield _Override(new, old, tuple(self._since(law, old, new.age)))
 
     def _of_law(self, law: str) -> Iterator[tuple[str, _Override]]:
