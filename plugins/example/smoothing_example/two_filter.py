@@ -39,11 +39,12 @@ class TwoFilter(sf.BackwardSmoother):
     gives: ClassVar[tuple[str, ...]] = ("smoothed",)
 
     def check(self, problem: sf.Problem) -> None:
-        model = problem.model
+        model, known = (
+            cast(sf.GaussianTransitionModel, problem.model),
+            sf.Structure.of(problem.model),
+        )
         problem.require_transition_density(self.name)
-        if not (
-            isinstance(model, sf.GaussianTransitionModel) and model.initial_gaussian()[0].ndim == 0
-        ):
+        if not (known.initial.gaussian and known.transition.gaussian) or known.state_shape:
             raise sf.IncompatibleError(
                 f"{self.name} needs a scalar state with a Gaussian transition."
             )

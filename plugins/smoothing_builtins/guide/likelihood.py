@@ -1,5 +1,6 @@
 """The likelihood by the guided filter."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import ClassVar
@@ -44,10 +45,8 @@ class GuidedLikelihood(GuideOptions, sf.LikelihoodMethod):
         near: sf.Likelihood | None,
         quick: bool,
     ) -> sf.Likelihood:
-        def search() -> FittedGuide:
-            self.check(model)
-            return fit_guide(self, self.label, model, observations.rows)
-
+        self.check(model)
+        search = functools.partial(fit_guide, self, self.label, model, observations.rows)
         return likelihood_on(search, rng, model, n, near, quick)
 
     def predictive_terms(

@@ -19,11 +19,7 @@ class KalmanLikelihood(sf.LikelihoodMethod):
     rank: ClassVar[float | None] = 10.0
 
     def check(self, model: sf.StateSpaceModel) -> None:
-        if not sf.Structure.of(model).linear_gaussian:
-            raise sf.IncompatibleError(
-                f"{self.label} needs an sf.LinearGaussianModel whose three laws are those of its "
-                f"matrices, and {model.label} is not one."
-            )
+        _linear(model)
 
     def bind(
         self,
@@ -45,5 +41,15 @@ class _Innovations(sf.Likelihood):
         self.terms = self.at(model)
 
     def at(self, model: sf.StateSpaceModel) -> Array:
-        system = sf.LinearSystem.of(cast(sf.LinearGaussianModel, model), self._observations)
+        system = sf.LinearSystem.of(_linear(model), self._observations)
         return system.filter(self._observations, keep=False)[0]
+
+
+def _linear(model: sf.StateSpaceModel) -> sf.LinearGaussianModel:
+    """Every model is asked, since an override may change a law at only some parameter values."""
+    if not sf.Structure.of(model).linear_gaussian:
+        raise sf.IncompatibleError(
+            "kalman needs an sf.LinearGaussianModel whose three laws are those of its matrices, "
+            f"and {model.label} is not one."
+        )
+    return cast(sf.LinearGaussianModel, model)
