@@ -12,7 +12,8 @@ import numpy as np
 from smoothing_framework.cli.config import as_options, nested
 from smoothing_framework.engine import registry
 from smoothing_framework.errors import InputError
-from smoothing_framework.parameters.names import fields, is_parameter, parts, replaced
+from smoothing_framework.interfaces.fields import is_parameter
+from smoothing_framework.parameters.names import fields, parts, replaced
 from smoothing_framework.support.spelling import check_option_names
 
 PLAIN = int | float | str | np.ndarray

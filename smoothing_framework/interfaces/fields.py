@@ -139,6 +139,11 @@ def as_count(name: str, value: Any, minimum: int = 1) -> int:
     return int(value)
 
 
+def is_parameter(field: "attrs.Attribute[Any]") -> bool:
+    """Whether it was declared with `sf.parameter`."""
+    return DOMAIN_KEY in field.metadata and field.metadata[DOMAIN_KEY].fitted
+
+
 def count(*, default: Any = attrs.NOTHING, minimum: int = 1) -> Any:
     """Declare a whole-number option. With `default=None` the field is optional."""
 

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from smoothing_framework.errors import InputError
-from smoothing_framework.interfaces.fields import DOMAIN_KEY, Domain
+from smoothing_framework.interfaces.fields import DOMAIN_KEY, Domain, is_parameter
 from smoothing_framework.numerics.arrays import Array
 
 _CONTAINERS = dict, MappingProxyType, list, tuple
@@ -20,11 +20,6 @@ class Field(NamedTuple):
 
     value: Any
     domain: Domain | None
-
-
-def is_parameter(field: "attrs.Attribute[Any]") -> bool:
-    """Whether it was declared with `sf.parameter`."""
-    return DOMAIN_KEY in field.metadata and field.metadata[DOMAIN_KEY].fitted
 
 
 def parts(owner: Any) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from typing import Any, Literal, TypeAlias
 import attrs
 import numpy as np
 
-from smoothing_framework.interfaces.fields import DOMAIN_KEY
+from smoothing_framework.interfaces.fields import is_parameter
 from smoothing_framework.numerics.arrays import Array
 
 _Outcome: TypeAlias = Literal["identical", "alike", "different"] | None  # None: it could not run
@@ -120,10 +120,6 @@ def _contents(value: Any) -> dict[str, Any]:
     return getattr(value, "__dict__", {}) | declared
 
 
-def _is_parameter(field: Any) -> bool:
-    return DOMAIN_KEY in field.metadata and field.metadata[DOMAIN_KEY].fitted
-
-
 def _constants(value: Any, stored: Set[str] = frozenset()) -> Hashable:
     """A key for all that is in a value but its parameters, and what it derives from them."""
     if isinstance(value, np.ndarray):
@@ -132,7 +128,7 @@ def _constants(value: Any, stored: Set[str] = frozenset()) -> Hashable:
         return (value,) if isinstance(value, int | float | str) else id(value)
     held = [(getattr(value, f.name, None), f) for f in fields if f.init and f.name not in stored]
     return type(value), *(
-        np.size(v) if v is not None and _is_parameter(f) else _constants(v) for v, f in held
+        np.size(v) if v is not None and is_parameter(f) else _constants(v) for v, f in held
     )
 
 
@@ -142,7 +138,7 @@ def _shifted(value: Any) -> Any:
         for shift in _SHIFTS:
             with contextlib.suppress(Exception):
                 now = getattr(value, field.name)
-                new = 0.9 * now + shift if _is_parameter(field) else _shifted(now)
+                new = 0.9 * now + shift if is_parameter(field) else _shifted(now)
                 value = value if new is now else attrs.evolve(value, **{field.alias: new})
                 break
     return value
