@@ -164,11 +164,12 @@ class Objective:
         seeds = self._common_seeds if seed is None else self._for_each_series(seed)
         model, near = self.parameters.model(u), near or Evaluation(u)
         parts = bind(self.method, model, self.series, seeds, n, near.parts, quick, self.executor)
-        if not math.isfinite(total := float(sum(np.sum(part.terms) for part in parts))):
+        if not math.isfinite(total := float(sum(np.add.reduce(part.terms) for part in parts))):
             raise OverflowError("the log-likelihood is not finite")
         n = max(part.n_particles for part in parts)
+        active = near.active if near.active.size else np.zeros(len(u), bool)
         self.latest = Evaluation(
-            u, total, n_particles=n, active=near.active, scales=near.scales, parts=parts
+            u, total, n_particles=n, active=active, scales=near.scales, parts=parts
         )
         return self.latest
 

@@ -5,6 +5,7 @@ Each fact is worked out when it is asked for, since some need a trial of the mod
 
 import contextlib
 import functools
+from typing import cast
 
 import attrs
 import numpy as np
@@ -61,14 +62,17 @@ class Law:
         return isinstance(self._model, base) and not overrides.why_outdated(self._model, method)
 
 
+def _law(name: str) -> Law:
+    return cast(Law, property(lambda structure: Law(structure._model, name)))
+
+
 class Structure:
     """What is known of a model. `Structure.of(model)` is cheap, so ask it where it is needed."""
 
+    initial, transition, observation = map(_law, ["initial", "transition", "observation"])
+
     def __init__(self, model: StateSpaceModel) -> None:
         self._model = model
-        self.initial = Law(model, "initial")
-        self.transition = Law(model, "transition")
-        self.observation = Law(model, "observation")
 
     @classmethod
     def of(cls, model: StateSpaceModel) -> "Structure":
@@ -78,7 +82,14 @@ class Structure:
     @property
     def linear_gaussian(self) -> bool:
         """Whether all three laws are those that the model's matrices describe."""
-        return self.observation.linear and self.transition.linear and self.initial.linear
+        model = self._model
+        if not (
+            isinstance(model, LinearTransitionModel) and isinstance(model, LinearObservationModel)
+        ):
+            return False
+        # A fit asks this of each model that it builds, and most have no override to try.
+        plain = not overrides.hierarchy_of(model).suspects
+        return plain or (self.observation.linear and self.transition.linear and self.initial.linear)
 
     @property
     def closed_form_em(self) -> bool:

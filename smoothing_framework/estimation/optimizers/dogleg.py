@@ -47,8 +47,7 @@ class Quadratic:
     def at(cls, objective: Objective, point: Evaluation) -> "Quadratic":
         """From the outer product."""
         point = point if point.term_scores.size else objective.differentiated(point)
-        scores, floor = point.term_scores[point.free], 1e-9 * point.scales[point.free] ** -2
-        return cls(objective, point, scores @ scores.T + np.diag(floor), point.scales)
+        return cls(objective, point, _outer_product(point), point.scales)
 
     @functools.cached_property
     def slope(self) -> Array:
@@ -83,17 +82,21 @@ class Quadratic:
         return float(self.point.score @ self.newton_step)
 
     def moved_to(self, point: Evaluation) -> "Quadratic":
-        """The model at another point, which has learnt from the step there."""
-        new, free = Quadratic.at(self.objective, point), point.free
-        step, change = (point.u - self.point.u)[free], self.slope - new.slope
-        drift = np.abs(np.log(new.scales / self.scales)[free]).max()
-        base = new if step @ self.slope > _FAR or drift > _STALE else self
-        curvature = base.curvature
-        if not base.updated and step @ change > 0:
+        """The model at another point with scores, which has learnt from the step there."""
+        free, curvature, scales = point.free, self.curvature, self.scales
+        step, change = (point.u - self.point.u)[free], self.slope - point.score[free]
+        drift = np.abs(np.log(point.scales / scales)[free]).max()
+        if restart := step @ self.slope > _FAR or drift > _STALE:
+            curvature, scales = _outer_product(point), point.scales
+        if (restart or not self.updated) and step @ change > 0:
             ratio = step @ change / (step @ curvature @ step)
             curvature = curvature * min(max(ratio, _LEAST_SHRINK), 1.0)
-        curvature = bfgs_update(curvature, step, change)
-        return Quadratic(self.objective, new.point, curvature, base.scales, True)
+        return Quadratic(self.objective, point, bfgs_update(curvature, step, change), scales, True)
+
+
+def _outer_product(point: Evaluation) -> Array:
+    scores, floor = point.term_scores[free := point.free], 10 * _JITTER * point.scales[free] ** -2
+    return np.asarray(scores @ scores.T + np.diag(floor))
 
 
 def climb(model: Quadratic, near_enough: float = 0.0) -> Quadratic:
@@ -118,7 +121,7 @@ def _round(origin: Quadratic, goal: float, share: float, n_steps: int) -> list[Q
     from scipy.optimize import minimize
 
     objective, start, axes = origin.objective, origin.point, origin.axes
-    zero, free_axes = np.zeros(axes.shape[1]), axes[start.free]
+    zero, identity, free_axes = np.zeros(axes.shape[1]), np.eye(axes.shape[1]), axes[start.free]
 
     @_memoized
     def value(z: Array) -> Evaluation:
@@ -135,9 +138,11 @@ def _round(origin: Quadratic, goal: float, share: float, n_steps: int) -> list[Q
 
     @_memoized
     def model(z: Array) -> Quadratic:
-        return origin.moved_to(point) if z.any() and (point := scored(z)) else origin
+        return origin.moved_to(point) if (point := scored(z)) else origin
 
     def hessian(z: Array) -> Array:
+        if not z.any():
+            return identity
         matrix = free_axes.T @ model(z).metric @ free_axes
         return np.asarray(matrix + _JITTER * np.diag(matrix.diagonal()))
 
