@@ -22,7 +22,7 @@ _hookspec = pluggy.HookspecMarker(GROUP)
 
 class _Hooks:
     @_hookspec
-    def smoothing_components(self) -> Iterable[type[Component]]:  # type: ignore[empty-body]
+    def smoothing_components(self) -> Iterable[type[Component]]:
         """The plugin's classes. Each has a `name`, and its base class gives its kind."""
 
 

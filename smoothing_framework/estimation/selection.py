@@ -131,8 +131,8 @@ def _bound(
     near: Likelihood | None,
 ) -> Parcel:
     found = method.bind(np.random.default_rng(seed), model, observations, n, near, quick)
-    terms = getattr(found, "terms", None) if isinstance(found, Likelihood) else None
-    if np.shape(terms) != (len(observations),):
+    terms = getattr(found, "terms", ())
+    if not isinstance(found, Likelihood) or np.shape(terms) != (len(observations),):
         raise ComponentError(
             f"{method.label} must return a Likelihood with {len(observations)} terms."
         )

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import attrs
 import numpy as np
