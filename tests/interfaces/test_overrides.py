@@ -489,6 +489,69 @@ def test_the_kit_still_finds_a_sampler_and_a_density_that_disagree():
         testing.check_model(PRICED)
 
 
+# Singular noise, whose inherited density cannot run.
+
+LAGGED = LinearGaussian(
+    transition_matrix=[[0.5, 0.3], [1, 0]],
+    transition_noise=np.diag([0.25, 0]),
+    observation_matrix=[1, 0],
+    observation_noise=1.0,
+    initial_mean=[0, 0],
+    initial_cov=np.diag([0.25, 0]),
+)
+SAME_SINGULAR = {
+    "ignored": lambda e: stats.norm.logpdf(e[:, 0], 0, 0.5),
+    "-inf": lambda e: np.where(e[:, 1] == 0, -2 * e[:, 0] ** 2, -np.inf),
+    "tiny": lambda e: stats.norm.logpdf(e, 0, [0.5, 1e-6]).sum(1),
+    "jitter": lambda e: stats.multivariate_normal.logpdf(e, cov=np.diag([0.250001, 1e-6])),
+}
+OTHER_SINGULAR = {
+    "wider": lambda e: stats.norm.logpdf(e[:, 0], 0, 0.55),
+    "Student": lambda e: stats.t.logpdf(e[:, 0], 4, 0, 0.5),
+    "not singular": lambda e: stats.norm.logpdf(e, 0, 0.5).sum(1),
+    "elsewhere": lambda e: stats.norm.logpdf(e, [0, 1], [0.5, 1e-4]).sum(1),
+    "nowhere": lambda e: np.where(e[:, 1] == 1, 0, -np.inf),
+}
+
+
+def with_noise_density(law, density, model=LAGGED):
+    if law == "initial":
+        return changed(model, log_initial=lambda self, x: density(x))
+    return changed(model, log_transition=lambda s, t, a, b: density(b - s.transition_mean(t, a)))
+
+
+@pytest.mark.parametrize("law", ["initial", "transition"])
+@pytest.mark.parametrize("density", SAME_SINGULAR.values(), ids=SAME_SINGULAR)
+def test_a_density_of_the_same_singular_law_is_kept(law, density):
+    found = sf.log_likelihood(with_noise_density(law, density), Y).estimate
+    assert_allclose(found, sf.exact.kalman(LAGGED, Y).log_likelihood)
+
+
+@pytest.mark.filterwarnings("ignore::smoothing_framework.DegeneracyWarning")
+def test_a_backward_smoother_uses_it():
+    model = with_noise_density("transition", SAME_SINGULAR["-inf"])
+    assert_solves(model, Y[:4], LAGGED, smoother="ffbs", n_particles=400)
+
+
+@pytest.mark.parametrize("law", ["initial", "transition"])
+@pytest.mark.parametrize("density", OTHER_SINGULAR.values(), ids=OTHER_SINGULAR)
+def test_a_density_of_another_law_than_the_singular_one_is_refused(law, density):
+    with pytest.raises(sf.IncompatibleError, match=f"Write sample_{law}"):
+        sf.log_likelihood(with_noise_density(law, density), Y)
+
+
+@pytest.mark.parametrize(("sd", "same"), [(0.5, True), (1.0, False)])
+def test_one_shock_that_moves_two_coordinates(sd, same):
+    model = attrs.evolve(LAGGED, transition_noise=np.outer([0.5, 0.2], [0.5, 0.2]))
+    model = with_noise_density("transition", lambda e: log_normal(e[:, 0] / sd), model)
+    assert model.provides("sample_transition") == same
+
+
+def test_a_density_that_is_zero_at_every_draw_is_another_law():
+    model = changed(LEVEL, log_initial=lambda self, x: stats.uniform.logpdf(x, 100))
+    assert not model.provides("sample_initial")
+
+
 # Declarations, and methods that are not pure.
 
 

@@ -8,17 +8,19 @@ import inspect
 import itertools
 import operator
 import weakref
-from collections.abc import Hashable, Iterator, Set
+from collections.abc import Callable, Hashable, Iterator, Set
 from types import CellType, FunctionType, MethodType
 from typing import Any, Literal, TypeAlias
 
 import attrs
 import numpy as np
 
+from smoothing_framework.errors import IncompatibleError
 from smoothing_framework.interfaces.fields import is_parameter
 from smoothing_framework.numerics.arrays import Array
 
-_Outcome: TypeAlias = Literal["identical", "alike", "different"] | None  # None: it could not run
+# "singular" is alike on the subspace of a singular Gaussian. With None, it could not run.
+_Outcome: TypeAlias = Literal["identical", "alike", "singular", "different"] | None
 _SUSPENDED = contextvars.ContextVar("suspended", default=False)
 _VERDICTS: dict[int, dict[Hashable, Any]] = {}  # of each living model, with the values it had then
 _STEPS = 8  # of the paths that give the states to try
@@ -27,6 +29,8 @@ _TIMES, _LAST_TIME = 400, 100_000  # every time up to the first is tried, and so
 _LEVELS = 0.0, 0.002, 0.02, 0.15, 0.5, 0.85, 0.98, 0.998, 1.0  # quantiles that cut a law in parts
 _Z = 6.0  # equal laws exceed it with a chance under 2 exp(-18) in each part (Hoeffding's bound)
 _TOLERANCE, _SINGLE_TOLERANCE = 1e-6, 1e-4  # the rounding of a log-density, and of one in float32
+_JITTER = 1e-2, 1e-6  # what a singular law's density may add to a variance: of it, of the largest
+_LOWEST_CONSTANT = -1e4  # a log-density that is lower by more has its mass elsewhere
 _STRETCHES = -1.0, 10.0, -10.0, 0.01  # of states, to reach where short paths do not
 _SHIFTS = 0.37, 0.037, -0.037, 0.0  # a parameter takes the first that its bounds allow
 
@@ -100,15 +104,16 @@ def _undisturbed() -> Iterator[None]:
 @functools.lru_cache(maxsize=32)
 def _long_trial(trial: _Trial) -> bool | None:
     """At the model's parameters and at others. A method on the instance is bound to the first."""
-    verdict, models = None, [trial.model]
-    if _fields(trial.model) and type(trial.versions[0]) is not staticmethod:
-        models.append(_shifted(trial.model))
-    for model in models:
-        for outcome in filter(None, _comparisons(model, trial.method, trial.versions, True)):
+    model, method, versions = trial.model, trial.method, trial.versions
+    seen = set[_Outcome]()
+    for shift in range(2 if _fields(model) and type(versions[0]) is not staticmethod else 1):
+        # The density of a singular law is written for the subspace that its matrices give.
+        model = _shifted(model, matrices="singular" not in seen) if shift else model
+        for outcome in filter(None, _comparisons(model, method, versions, True)):
             if outcome == "different":
                 return False
-            verdict = True
-    return verdict
+            seen.add(outcome)
+    return bool(seen) or None
 
 
 def _fields(value: Any) -> Any:
@@ -132,13 +137,14 @@ def _constants(value: Any, stored: Set[str] = frozenset()) -> Hashable:
     )
 
 
-def _shifted(value: Any) -> Any:
+def _shifted(value: Any, matrices: bool) -> Any:
     """With other parameters: an effect that starts at 0 changes nothing until it is fitted."""
     for field in _fields(value):
         for shift in _SHIFTS:
             with contextlib.suppress(Exception):
                 now = getattr(value, field.name)
-                new = 0.9 * now + shift if is_parameter(field) else _shifted(now)
+                moves = is_parameter(field) and (matrices or np.ndim(now) < 2)
+                new = 0.9 * now + shift if moves else _shifted(now, matrices)
                 value = value if new is now else attrs.evolve(value, **{field.alias: new})
                 break
     return value
@@ -230,8 +236,9 @@ def _draws(model: Any, name: str, method: Any, t: Any, x: Array, seed: int = 0) 
 def _same_draws(model: Any, name: str, new: Any, old: Any, t: Any, x: Array, n: int) -> _Outcome:
     """A paired test on common random numbers, which sees the least shift if both use them alike."""
     a, b = (_draws(model, name, one, t, x.repeat(n, axis=0)) for one in (new, old))
-    if a.shape != b.shape or not np.isfinite(a - 1.0 * b).all():
+    if a.shape != b.shape or not (np.isfinite(a).all() and np.isfinite(b).any()):
         return None
+    b = np.where(np.isfinite(b), b, a)  # where only the new version runs, there is no old law
     if (close := np.isclose(a, b, rtol=1e-9, atol=0)).all():
         return "identical"
     pair = np.array([np.where(close, b, a), b], float).reshape(2, len(x), n, -1)
@@ -254,18 +261,47 @@ def _same_density(model: Any, name: str, new: Any, old: Any, t: Any, x: Array, n
     if many and (points % 1 != 0).any():
         points[::2] += 3 * (points - _draws(model, sampler, getattr(model, sampler), t, x, 1))[::2]
 
-    def logs(method: Any) -> Array:
-        states, values = x.copy(), points.copy()
+    def logs(method: Any, at: Array = points) -> Array:
+        states, values = x.copy(), at.copy()
         if name != "log_observation":
             return np.array(method(values) if "initial" in name else method(t, states, values))
         return np.concatenate([method(t, states[k : k + 1], y) for k, y in enumerate(values)])
 
-    a, b = logs(new), logs(old)
+    a = logs(new)
+    try:
+        b = logs(old)
+    except IncompatibleError:  # a singular Gaussian has no density
+        return _same_on_subspace(model, name, t, x, points, lambda at: logs(new, at))
     gaps = (a - b)[np.isfinite(b) & (a < np.inf)]
     tolerance = _SINGLE_TOLERANCE if np.float32 in (a.dtype, b.dtype) else _TOLERANCE
-    if a.shape != b.shape or not np.isfinite(gaps).any():
+    if a.shape != b.shape or not gaps.size:
         return None
+    if name == "log_transition" and np.isinf(gaps).all():
+        return None  # more likely a fault than a law, which a backward smoother reports as such
     if np.abs(gaps).max() < tolerance:
         return "identical"
     # Higher by a constant, it is not the density of another law: it has only lost its constant.
     return "alike" if gaps.min() > 0 and np.ptp(gaps) < tolerance else "different"
+
+
+def _same_on_subspace(
+    model: Any, name: str, t: Any, x: Array, points: Array, logs: Callable[[Array], Array]
+) -> _Outcome:
+    """Against a singular Gaussian's density where its draws lie, up to a constant."""
+    if name == "log_initial":
+        mean, noise = model.initial_gaussian()
+    else:
+        mean, noise = model.transition_mean(t, x.copy()), model.transition_factors(t)
+    a, rank = logs(points), noise.root.any(axis=0).sum()
+    if "observation" in name or not noise.singular or a.shape != (len(x),) or np.isnan(a).any():
+        return None
+    axes, sds, _ = np.linalg.svd(noise.root)
+    halves = ((points - mean).reshape(len(x), -1) @ axes[:, :rank] / sds[:rank]) ** 2 / 2
+    gaps = a + halves.sum(axis=1)
+    slack = _SINGLE_TOLERANCE + halves @ (_JITTER[0] + _JITTER[1] * (sds[0] / sds[:rank]) ** 2)
+    if gaps.min() < _LOWEST_CONSTANT or (gaps - slack).max() > (gaps + slack).min():
+        return "different"
+    # It may ignore the coordinates that have no noise, or fall steeply along them, but not gently.
+    falls = a - logs(points + max(sds[0], 1.0) * ~noise.root.any(axis=1))
+    gentle = np.ptp(falls) < _SINGLE_TOLERANCE < abs(falls[0]) < _Z**2 / 2
+    return "different" if gentle else "singular"
