@@ -347,6 +347,20 @@ def test_a_sampler_that_is_nearly_the_same(noise):
     assert not sf.Structure.of(model).transition.gaussian
 
 
+@pytest.mark.parametrize("law", ["initial", "transition", "observation"])
+@pytest.mark.parametrize("model", [LEVEL, PLANE], ids=["scalar", "vector"])
+def test_a_rare_jump_after_the_inherited_draw_is_told_from_rounding(model, law):
+    def keeps_density(alter):
+        def sampler(self, rng, *given):
+            return alter(rng, getattr(type(model), f"sample_{law}")(self, rng, *given))
+
+        return changed(model, **{f"sample_{law}": sampler}).provides(f"log_{law}")
+
+    assert not keeps_density(lambda rng, x: x + 8 * (rng.random(x.shape) < 0.0005))
+    assert keeps_density(lambda rng, x: x.astype(np.float32))
+    assert keeps_density(lambda rng, x: x + 1e6 - 1e6)
+
+
 @pytest.mark.parametrize("bounds", [(-6, None), (None, 6)])
 def test_a_barrier_that_short_paths_do_not_reach(bounds):
     model = changed(

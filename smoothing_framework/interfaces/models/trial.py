@@ -29,6 +29,8 @@ _TIMES, _LAST_TIME = 400, 100_000  # every time up to the first is tried, and so
 _LEVELS = 0.0, 0.002, 0.02, 0.15, 0.5, 0.85, 0.98, 0.998, 1.0  # quantiles that cut a law in parts
 _Z = 6.0  # equal laws exceed it with a chance under 2 exp(-18) in each part (Hoeffding's bound)
 _TOLERANCE, _SINGLE_TOLERANCE = 1e-6, 1e-4  # the rounding of a log-density, and of one in float32
+_DRAW_ROUNDING = 1e-3, 1e-6  # of a draw, by a rough quantile or float32: of its sd, of its size
+_MOST, _FAR = 0.75, 10  # if this share is within rounding, rounding puts none so many times as far
 _JITTER = 1e-2, 1e-6  # what a singular law's density may add to a variance: of it, of the largest
 _LOWEST_CONSTANT = -1e4  # a log-density that is lower by more has its mass elsewhere
 _STRETCHES = -1.0, 10.0, -10.0, 0.01  # of states, to reach where short paths do not
@@ -242,6 +244,9 @@ def _same_draws(model: Any, name: str, new: Any, old: Any, t: Any, x: Array, n: 
     if (close := np.isclose(a, b, rtol=1e-9, atol=0)).all():
         return "identical"
     pair = np.array([np.where(close, b, a), b], float).reshape(2, len(x), n, -1)
+    moment = "linear_observation" if "observation" in name else "transition_factors"
+    if hasattr(model, moment) and (b % 1 != 0).any() and _rarely_apart(*pair):
+        return "different"
     pair = (pair - pair[1, :, :1]) / np.fmax(pair.std(axis=(0, 2), keepdims=True), 1e-300)
     if (d := pair.shape[-1]) > 1:  # mixtures of the coordinates show their correlations
         pair = np.concatenate([pair, pair @ np.random.default_rng(0).normal(size=(d, d))], axis=-1)
@@ -251,6 +256,14 @@ def _same_draws(model: Any, name: str, new: Any, old: Any, t: Any, x: Array, n: 
             if (gaps.sum(axes) ** 2 > _Z**2 * (gaps**2).sum(axes)).any():
                 return "different"
     return "alike"
+
+
+def _rarely_apart(a: Array, b: Array) -> bool:
+    """Whether most draws from a state are the same and some are not, as after a rare jump."""
+    slack = _DRAW_ROUNDING[0] * b.std(axis=1, keepdims=True) + _DRAW_ROUNDING[1] * np.abs(b)
+    gaps = np.abs(a - b)  # (states, draws, coordinates)
+    mostly = (gaps <= slack).all(axis=2).mean(axis=1) > _MOST
+    return bool((gaps > _FAR * slack)[mostly].any())
 
 
 def _same_density(model: Any, name: str, new: Any, old: Any, t: Any, x: Array, n: int) -> _Outcome:
