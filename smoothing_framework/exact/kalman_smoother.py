@@ -74,10 +74,11 @@ class KalmanResult:
 def kalman(model: LinearGaussianModel, observations: Any) -> KalmanResult:
     """Smooth a linear Gaussian model exactly. The start may be vague, and the noise singular."""
     model = cast(LinearGaussianModel, registry.resolve(StateSpaceModel, model))
-    if not Structure.of(model).linear_gaussian:
+    if not (structure := Structure.of(model)).linear_gaussian:
         raise IncompatibleError(
             f"kalman needs an sf.LinearGaussianModel that keeps its derived laws, and "
-            f"{type(model).__name__} is not one. For a scalar state, use sf.exact.quadrature."
+            f"{type(model).__name__} is not one. For a scalar state, use sf.exact.quadrature. "
+            f"{structure.why_outdated}".strip()
         )
     series = Observations.read(observations, model)
     system = LinearSystem.of(model, series)

@@ -58,6 +58,13 @@ class Law:
         """Whether it is Gaussian, with the mean of `linear_transition` or `linear_observation`."""
         return self._given_by(*_LINEAR[self.name])
 
+    @property
+    def why_outdated(self) -> str:
+        """A sentence on the override that keeps it from being Gaussian, or else linear; or ""."""
+        claims = _GAUSSIAN[self.name], _LINEAR[self.name]
+        methods = [method for base, method in claims if isinstance(self._model, base)]
+        return next(filter(None, (overrides.why_outdated(self._model, m) for m in methods)), "")
+
     def _given_by(self, base: type, method: str) -> bool:
         return isinstance(self._model, base) and not overrides.why_outdated(self._model, method)
 
@@ -90,6 +97,12 @@ class Structure:
         # A fit asks this of each model that it builds, and most have no override to try.
         plain = not overrides.hierarchy_of(model).suspects
         return plain or (self.observation.linear and self.transition.linear and self.initial.linear)
+
+    @property
+    def why_outdated(self) -> str:
+        """That of each of the three laws."""
+        laws = self.initial, self.transition, self.observation
+        return " ".join(filter(None, (law.why_outdated for law in laws)))
 
     @property
     def closed_form_em(self) -> bool:

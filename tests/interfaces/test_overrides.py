@@ -301,6 +301,26 @@ def test_a_method_that_is_assigned_to_the_class_later_is_seen():
     assert not sf.Structure.of(model).linear_gaussian
 
 
+@pytest.mark.parametrize(
+    ("likelihood", "methods", "blamed"),
+    [
+        ("kalman", {"log_observation": lambda *a: LocalLevel.log_observation(*a)}, 0),
+        ("kalman", {"transition_mean": lambda s, t, x: np.sin(x)}, 0),
+        ("kalman", {"sample_transition": heavy}, 0),
+        ("guided", {"sample_transition": heavy}, 0),
+        (
+            "guided",
+            {"transition_mean": lambda s, t, x: -x, "sample_initial": StudentStart.sample_initial},
+            1,
+        ),
+    ],
+)
+def test_a_refusal_names_the_override(likelihood, methods, blamed):
+    with pytest.raises(sf.IncompatibleError, match=f"{likelihood} needs") as caught:
+        sf.log_likelihood(changed(LEVEL, **methods), Y, likelihood=likelihood)
+    assert [m for m in methods if f"overrides {m}" in str(caught.value)] == [[*methods][blamed]]
+
+
 # What a trial must see, and what it must let pass.
 
 LATE = np.r_[np.zeros(3000), 1.0]

@@ -33,11 +33,12 @@ class GuideOptions:
 def require_gaussian(model: sf.StateSpaceModel, needed_by: str) -> None:
     """Raise unless a guide can serve this model."""
     structure = sf.Structure.of(model)
-    if not (structure.initial.gaussian and structure.transition.gaussian):
+    if other := [law for law in (structure.initial, structure.transition) if not law.gaussian]:
         raise sf.IncompatibleError(
             f"{needed_by} needs a GaussianTransitionModel whose sample_initial and "
             "sample_transition, and their densities, are those of its moments; "
-            f"{model.label} is not one. Name another method, or none."
+            f"{model.label} is not one. Name another method, or none. "
+            f"{other[0].why_outdated}".strip()
         )
     if (d := math.prod(structure.state_shape)) > LARGEST_DIMENSION:
         raise sf.LimitError(

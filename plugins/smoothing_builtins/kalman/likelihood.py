@@ -47,9 +47,9 @@ class _Innovations(sf.Likelihood):
 
 def _linear(model: sf.StateSpaceModel) -> sf.LinearGaussianModel:
     """Every model is asked, since an override may change a law at only some parameter values."""
-    if not sf.Structure.of(model).linear_gaussian:
+    if not (structure := sf.Structure.of(model)).linear_gaussian:
         raise sf.IncompatibleError(
             "kalman needs an sf.LinearGaussianModel whose three laws are those of its matrices, "
-            f"and {model.label} is not one."
+            f"and {model.label} is not one. {structure.why_outdated}".strip()
         )
     return cast(sf.LinearGaussianModel, model)

@@ -149,6 +149,8 @@ def why_outdated(model: Any, method: str) -> str:
     for found in hierarchy.overrides[method]:
         if _changes_law(model, found, method in _ALL_MOMENTS):
             owner = found.new.owner.__name__ if found.new.owner else "the instance"
+            if method in _ALL_MOMENTS:
+                return f"{owner} overrides {found.new.method}, so {method} may not give its law."
             return (
                 f"{owner} overrides {found.new.method}, and no trial shows that the law is the "
                 f"same. Write {method} too, so that the sampler and the density agree."
