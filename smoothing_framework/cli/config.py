@@ -81,7 +81,10 @@ def _pasted(path: str, text: str) -> dict[str, Any]:
 
 def parse_value(text: str) -> Any:
     """A number, a list or true or false, if the text is one; or else the text."""
-    for attempt in (text, plain(text)):
+    attempts = [text, plain(text)]
+    if re.fullmatch(r"\[[^'\"]*", attempts[1]):  # JSON and TOML refuse .5 and 2. in a list
+        attempts.append(re.sub(r"(?<!\d)(?=\.\d)|(?<=\d\.)(?!\d)", "0", attempts[1]))
+    for attempt in attempts:
         for parse in (json.loads, float, lambda text: tomllib.loads(f"v={text}")["v"]):
             with contextlib.suppress(ValueError):
                 return parse(attempt)

@@ -62,11 +62,11 @@ def fit(**flags: Any) -> None:
     """
     call = Invocation(flags, ("model", *_KINDS))
     given, series = call.settings["model"], call.read()
-    call.require_fixed_values()
     values = np.concatenate([part.to_numpy() for part in series])
     if np.isnan(values).all():
         raise InputError("Every observation is missing, so there is nothing to estimate from.")
     start = with_starting_values(call.model_class, given, values)
+    call.require_fixed_values(start)
     options = {kind: call.component(kind, flags[kind]) for kind in _KINDS}
     for name in flags["profile"]:  # a misspelt one should not cost a fit
         Entry(Parameters(start, flags["fix"]), name)

@@ -16,6 +16,7 @@ from smoothing_framework.cli.workers import process_pool
 from smoothing_framework.engine import registry
 from smoothing_framework.errors import InputError, OptionError, UnavailableError
 from smoothing_framework.parameters import names
+from smoothing_framework.support.spelling import unknown_name
 
 Decorator = Callable[[Any], Any]
 
@@ -189,11 +190,13 @@ class Invocation:
         else:
             yield None
 
-    def require_fixed_values(self) -> None:
-        """Raise if --fix names a field that has no value to be held at."""
-        fields = registry.options_of(self.model_class)
+    def require_fixed_values(self, start: Any) -> None:
+        """Raise if --fix names a field that has only a rough value in `start` to be held at."""
+        fields, nested = registry.options_of(self.model_class), dict(names.fields(start))
         for label in self.flags["fix"]:
             name, given = label.partition("[")[0], self.settings["model"]
+            if "." in name and name not in nested:
+                raise InputError(unknown_name("field in --fix", name, nested))
             option = fields.get(name.partition(".")[0])
             for key in name.lower().split("."):
                 spelt = given.items() if isinstance(given, dict) else ()

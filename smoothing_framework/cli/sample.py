@@ -65,11 +65,11 @@ def sample(**flags: Any) -> None:
     """
     call = Invocation(flags, ("model", "likelihood", "filter", "sampler"))
     priors, given = read_priors(flags["prior"]), call.settings["model"]
-    call.require_fixed_values()
     series = call.read()
     model = with_starting_values(
         call.model_class, given, np.concatenate([y.to_numpy() for y in series])
     )
+    call.require_fixed_values(model)
     with call.executor() as executor:
         posterior = sample_posterior(
             model,

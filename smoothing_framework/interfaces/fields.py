@@ -95,13 +95,17 @@ def _numeric_field(domain: Domain, default: Any) -> Any:
     )
 
 
+def _bounds(lower: float | None, upper: float | None) -> dict[str, Any]:
+    return {k: bound for k, bound in [("lower", lower), ("upper", upper)] if bound is not None}
+
+
 def _comparable(value: Any) -> Any:
     return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
 
 
 def parameter(
-    lower: float = -math.inf,
-    upper: float = math.inf,
+    lower: float | None = -math.inf,
+    upper: float | None = math.inf,
     *,
     default: Any = attrs.NOTHING,
     structure: Structure | None = None,
@@ -111,22 +115,22 @@ def parameter(
 
     `structure` asks for covariance matrices, diagonal ones (whose variances have the bounds), rows
     of probabilities, or rows that increase. `array=False` allows only a number, and `array=True`
-    only an array. With `default=None` the field is optional.
+    only an array. With `default=None` the field is optional. A bound of None is no bound.
     """
-    domain = Domain(lower=lower, upper=upper, structure=structure, array=array, fitted=True)
+    domain = Domain(**_bounds(lower, upper), structure=structure, array=array, fitted=True)
     return _numeric_field(domain, default)
 
 
 def constant(
-    lower: float = -math.inf,
-    upper: float = math.inf,
+    lower: float | None = -math.inf,
+    upper: float | None = math.inf,
     *,
     default: Any = attrs.NOTHING,
     structure: Structure | None = None,
     array: bool | None = None,
 ) -> Any:
     """Declare a known number or array, such as a covariate. It may equal its bounds."""
-    domain = Domain(lower=lower, upper=upper, closed=True, structure=structure, array=array)
+    domain = Domain(**_bounds(lower, upper), closed=True, structure=structure, array=array)
     return _numeric_field(domain, default)
 
 

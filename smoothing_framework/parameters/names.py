@@ -1,5 +1,7 @@
 """Dotted names, such as "trend.sigma" or "cycles.0.period", for what a model holds at any depth."""
 
+import dataclasses
+import functools
 import re
 from collections.abc import Callable, Iterator, Mapping
 from types import MappingProxyType
@@ -13,6 +15,7 @@ from smoothing_framework.interfaces.fields import DOMAIN_KEY, Domain, is_paramet
 from smoothing_framework.numerics.arrays import Array
 
 _CONTAINERS = dict, MappingProxyType, list, tuple
+_RAW = type(attrs.field())
 
 
 class Field(NamedTuple):
@@ -33,6 +36,12 @@ def parts(owner: Any) -> dict[str, Any]:
 
 def fields(owner: Any, above: tuple[int, ...] = ()) -> Iterator[tuple[str, Field]]:
     """Each field of each `attrs` value, and each item of a container that leads to one."""
+    cls: type = type(owner)
+    if lost := _lost_parameters(cls):
+        raise InputError(
+            f"{cls.__name__} declares {lost} with sf.parameter, which takes effect only in an "
+            "attrs class. Decorate it with @attrs.frozen(kw_only=True), and not as a dataclass."
+        )
     if id(owner) in above or not (attrs.has(type(owner)) or isinstance(owner, _CONTAINERS)):
         return
     if isinstance(owner, list | tuple) and set(map(type, owner)) <= {int, float}:  # may be long
@@ -47,6 +56,18 @@ def fields(owner: Any, above: tuple[int, ...] = ()) -> Iterator[tuple[str, Field
             fitted = key in declared and is_parameter(declared[key]) and part is not None
             yield key, Field(part, declared[key].metadata[DOMAIN_KEY] if fitted else None)
         yield from ((f"{key}.{name}", field) for name, field in inner.items())
+
+
+@functools.lru_cache(maxsize=256)
+def _lost_parameters(cls: type) -> str:
+    """The names that were declared as parameters, and that no attrs decorator has taken up."""
+    found = {key: value for base in cls.__mro__[::-1] for key, value in vars(base).items()}
+    found |= getattr(cls, "_field_defaults", {})
+    if dataclasses.is_dataclass(cls):
+        found |= {field.name: field.default for field in dataclasses.fields(cls)}
+    taken = attrs.fields_dict(cls) if attrs.has(cls) else {}
+    raw = [key for key, value in found.items() if type(value) is _RAW and key not in taken]
+    return ", ".join(key for key in raw if is_parameter(found[key]))
 
 
 def value_at(owner: Any, name: str) -> Any:

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 import smoothing_framework as sf
 from smoothing_framework.cli import main
+from smoothing_framework.cli.config import parse_value
 from support import NILE
 
 PARTS = """
@@ -181,6 +182,20 @@ def test_a_key_in_another_case_is_saved_once():
 def test_a_nested_value_is_not_held_at_a_rough_start():
     result = run(*FIT, "--model=parts.py:Rough", "--set=trend.gain=2", "--fix=trend.sigma")
     assert "add --set trend.sigma=VALUE" in result.stderr
+
+
+def test_a_misspelt_name_in_fix_is_not_taken_for_one_with_no_value():
+    result = run(*FIT, "--model=parts.py:Rough", "--fix=trend.sigm")
+    assert "Did you mean 'trend.sigma'" in result.stderr
+
+
+def test_a_list_takes_the_numbers_that_work_alone():
+    assert parse_value("[[1.5,-.6], [+.5, 2.], [1.e2, .5e-1]]") == [
+        [1.5, -0.6],
+        [0.5, 2],
+        [100, 0.05],
+    ]
+    assert parse_value("[.]") == "[.]"
 
 
 def test_settings_saved_by_the_last_release_still_open():

@@ -674,6 +674,41 @@ def test_a_value_stored_for_another_law_leaves_only_the_filter():
         sf.smooth(model, Y[:6], filter="grid")
 
 
+# Moments of the wrong form.
+
+
+@pytest.mark.parametrize(
+    ("method", "value"),
+    [
+        ("transition_cov", np.eye(3)),
+        ("linear_observation", np.ones(3)),
+        ("linear_observation", 1.0),
+    ],
+)
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda model: sf.log_likelihood(model, Y_PLANE),
+        lambda model: sf.smooth(model, Y_PLANE),
+        lambda model: sf.simulate(model, 3),
+        lambda model: sf.run_filter(model, Y_PLANE, filter="sqmc"),
+        lambda model: sf.run_filter(
+            model, Y_PLANE, filter=filter_("auxiliary", proposal="optimal")
+        ),
+        lambda model: sf.run_filter(
+            model, Y_PLANE, filter=filter_("auxiliary", proposal="laplace")
+        ),
+    ],
+)
+def test_a_moment_of_the_wrong_form_is_named(method, value, call):
+    class Plain(sf.LinearGaussianModel):
+        initial_moments, linear_transition = PLANE.initial_moments, PLANE.linear_transition
+        transition_cov, linear_observation = PLANE.transition_cov, PLANE.linear_observation
+
+    with pytest.raises(sf.ComponentError, match=method):
+        call(type("Wrong", (Plain,), {method: lambda self, t: value})())
+
+
 # An integer start.
 
 

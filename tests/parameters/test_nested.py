@@ -1,6 +1,7 @@
 """Parameters of the `attrs` values that a model holds."""
 
 import collections
+import dataclasses
 
 import attrs
 import numpy as np
@@ -102,6 +103,28 @@ def test_wrong_names_are_explained():
         Parameters(Box({"a.b": Noise(sigma=1)}))
     with pytest.raises(sf.InputError, match=r"Did you mean 'trend\.sigma'"):
         JointPrior.of(Level(), {"trend": stats.gamma(2)}, "errors")
+
+
+@pytest.mark.parametrize(
+    "decorate", [dataclasses.dataclass, dataclasses.dataclass(slots=True), lambda cls: cls]
+)
+def test_a_parameter_outside_attrs_is_refused(decorate):
+    @decorate
+    class Loose:
+        variance: float = sf.parameter(lower=0)
+
+    (part := Loose()).variance = 1.0
+    with pytest.raises(sf.InputError, match=r"Loose declares variance.*attrs\.frozen"):
+        sf.fit(Level(errors=(part,)), Y)
+
+
+def test_a_bound_of_none_is_no_bound():
+    @attrs.frozen
+    class Part:
+        a: float = sf.parameter(lower=None, upper=1)
+        b: float = sf.constant(lower=0, upper=None)
+
+    assert Parameters(Box(Part(-1e9, 1e9))).bounds.tolist() == [[-np.inf], [1]]
 
 
 def test_priors_take_dotted_names():

@@ -66,7 +66,7 @@ class NoiseProposal(sf.Proposal, Generic[Model]):
     ) -> tuple[Array, Array]:
         gaussian = cast(Model, model)
         mean = checked.transition_mean(gaussian, t, x_prev)
-        return self._move(gaussian, t, mean, gaussian.transition_factors(t), y, u)
+        return self._move(gaussian, t, mean, checked.transition_factors(gaussian, t, mean), y, u)
 
     def _move(
         self, model: Model, t: int, mean: Array, noise: sf.Covariance, y: sf.Observation, u: Array

@@ -27,7 +27,7 @@ class Optimal(NoiseProposal[sf.LinearObservationModel]):
         linear = cast(sf.LinearObservationModel, model)
         mean = checked.transition_mean(linear, t, x_prev)
         matrix, noise, seen = linear.observed_part(t, y)
-        loading = matrix @ linear.transition_factors(t).root
+        loading = matrix @ checked.transition_factors(linear, t, mean).root
         residuals = seen - np.dot(mean.reshape(len(mean), -1), matrix.T)
         return sf.Covariance.of(loading @ loading.T + noise).log_density(residuals)
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from smoothing_framework import numerics
 from smoothing_framework.errors import ComponentError
+from smoothing_framework.interfaces.covariance import Covariance
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.interfaces.models.overrides import hierarchy_of
 from smoothing_framework.numerics.arrays import Array
@@ -27,6 +28,10 @@ class _HasMean(Protocol):
     """A `GaussianTransitionModel`, which itself makes checked calls."""
 
     def transition_mean(self, t: int, x_prev: Array) -> Array: ...
+
+
+class _HasNoise(Protocol):
+    def transition_factors(self, t: int) -> Covariance: ...
 
 
 class _Resampler(Protocol):
@@ -141,6 +146,17 @@ def transition_mean(model: _HasMean, t: int, x_prev: Array) -> Array:
     if method in _TRUSTED:
         return method(t, x_prev)
     return np.asarray(states("transition_mean", t, method(t, x_prev.copy()), x_prev.shape), _FLOAT)
+
+
+def transition_factors(model: _HasNoise, t: int, x: Array) -> Covariance:
+    """The noise that leads to X_t, for states like the rows of `x`."""
+    noise = model.transition_factors(t)
+    if x.size != len(x) * len(noise.root):
+        raise ComponentError(
+            f"transition_cov has shape {noise.root.shape} at t={t}, for states of shape "
+            f"{x.shape[1:]}."
+        )
+    return noise
 
 
 def log_initial(model: StateSpaceModel, x: Array) -> Array:

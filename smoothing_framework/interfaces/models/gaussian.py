@@ -66,10 +66,10 @@ class GaussianTransitionModel(StateSpaceModel):
 
     def _move(self, key: float, t: int, x_prev: Array) -> tuple[Array, int]:
         """The new states, and how many of their entries are not finite."""
-        # The noise is added in place, so `flat` must have no reason to copy.
+        # The noise is added in place, so `ravel` must have no reason to copy.
         x = np.ascontiguousarray(checked.transition_mean(self, t, x_prev), np.float64)
-        noise = self.transition_factors(t)
-        return x, numerics.add_gaussian_noise(key, noise.flat(x), noise.root)
+        noise = checked.transition_factors(self, t, x)
+        return x, numerics.add_gaussian_noise(key, x.ravel(), noise.root)
 
     def initial_from_uniforms(self, u: Array) -> Array:
         mean, noise = self.initial_gaussian()
@@ -77,7 +77,7 @@ class GaussianTransitionModel(StateSpaceModel):
 
     def transition_from_uniforms(self, t: int, x_prev: Array, u: Array) -> Array:
         mean = checked.transition_mean(self, t, x_prev)
-        return self.transition_factors(t).from_uniforms(mean, u)
+        return checked.transition_factors(self, t, mean).from_uniforms(mean, u)
 
     def log_initial(self, x: Array) -> Array:
         mean, noise = self.initial_gaussian()
@@ -85,7 +85,7 @@ class GaussianTransitionModel(StateSpaceModel):
 
     def log_transition(self, t: int, x_prev: Array, x: Array) -> Array:
         mean = checked.transition_mean(self, t, np.asarray(x_prev))
-        return self.transition_factors(t).log_density(x - mean)
+        return checked.transition_factors(self, t, mean).log_density(x - mean)
 
     def log_transition_bound(self, t: int) -> float:
         return self.transition_factors(t).log_peak

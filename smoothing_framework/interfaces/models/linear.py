@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from math import inf, isnan
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,17 @@ from smoothing_framework.numerics.arrays import Array
 _NUMBER, _FLOAT = (float, np.integer), np.dtype(np.float64)
 
 
+def observation_pair(returned: Any, t: int) -> tuple[Any, Any]:
+    """What `linear_observation` returned, if it has two parts."""
+    try:
+        matrix, noise = returned
+    except (TypeError, ValueError):
+        raise ComponentError(
+            f"linear_observation must return (matrix, noise covariance); got {returned!r} at t={t}."
+        ) from None
+    return matrix, noise
+
+
 class LinearObservationModel(GaussianTransitionModel):
     """A Gaussian transition, seen through Y_t = H_t X_t + Gaussian noise.
 
@@ -28,7 +40,7 @@ class LinearObservationModel(GaussianTransitionModel):
 
     def observed_part(self, t: int, y: Observation) -> tuple[Array, Array, Array]:
         """(H, noise covariance, y) for the entries of `y` that are present."""
-        return self._observed_part(t, *self.linear_observation(t), y)
+        return self._observed_part(t, *observation_pair(self.linear_observation(t), t), y)
 
     def _observed_part(
         self, t: int, matrix: float | Array, noise: float | Array, y: Observation
@@ -47,7 +59,11 @@ class LinearObservationModel(GaussianTransitionModel):
 
     @checked.trusted
     def log_observation(self, t: int, x: Array, y: Observation) -> Array:
-        matrix, noise = self.linear_observation(t)
+        pair = self.linear_observation(t)
+        try:  # which costs nothing, unlike a call
+            matrix, noise = pair
+        except (TypeError, ValueError):
+            matrix, noise = observation_pair(pair, t)
         scalars = isinstance(y, _NUMBER) and x.ndim == 1 and y == y
         if scalars and isinstance(matrix, float) and isinstance(noise, float) and noise > 0:
             return numerics.log_normal(x, matrix, float(y), noise)
@@ -67,7 +83,7 @@ class LinearObservationModel(GaussianTransitionModel):
         )
 
     def sample_observation(self, rng: np.random.Generator, t: int, x: Array) -> Array:
-        matrix, noise = self.linear_observation(t)
+        matrix, noise = observation_pair(self.linear_observation(t), t)
         mean = np.dot(x.reshape(len(x), -1), np.atleast_2d(matrix).T)
         y = Covariance.of(noise, "The observation noise").sample(rng, mean)
         return y if np.ndim(noise) else y[:, 0]

@@ -9,7 +9,7 @@ import numpy as np
 from smoothing_framework import numerics
 from smoothing_framework.errors import ComponentError, IncompatibleError
 from smoothing_framework.interfaces.covariance import Covariance, widened
-from smoothing_framework.interfaces.models.linear import LinearGaussianModel
+from smoothing_framework.interfaces.models.linear import LinearGaussianModel, observation_pair
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.models.overrides import reads_time
 from smoothing_framework.numerics.arrays import Array
@@ -37,7 +37,8 @@ class LinearSystem(NamedTuple):
         times = series.times_seen[: None if reads_time(model, "linear_observation") else 1]
         pairs = [
             (a if type(a) is float else _own(a), b if type(b) is float else _own(b))
-            for a, b in map(model.linear_observation, times)
+            for t, two in zip(times, map(model.linear_observation, times), strict=True)
+            for a, b in [two if type(two) is tuple and len(two) == 2 else observation_pair(two, t)]
         ]
         for k, shape in enumerate([(p, d), (p, p)]):
             stack = _stack("linear_observation", [pair[k] for pair in pairs], times, shape)
