@@ -56,7 +56,7 @@ def _differences(stored: Any, value: Any, name: str, prefix: str, may_grow: bool
     elif "options" in was and _is_alike(was, value):
         parts, fixed = _parts(value), _fixed_sizes(value)
         for key, part in was["options"].items():
-            label = f"{name}[{key}]" if isinstance(value, _COLLECTIONS) else prefix + key
+            label = f"{name}." + key.strip("'") if isinstance(value, _COLLECTIONS) else prefix + key
             yield from _differences(part, parts.get(key), label, f"{label}.", key not in fixed)
     elif (array is not None or was != {"type": type(value).__name__}) and describe(value) != stored:
         before, now = _in_short(stored), _in_short(describe(value))

@@ -41,9 +41,9 @@ def change(before, after):
 
 WRAPS = {
     "part": lambda value: value,
-    "part[1]": lambda value: (Trend(), value),
-    "part[0][0]": lambda value: [[value]],
-    "part['a']": lambda value: {"a": value},
+    "part.1": lambda value: (Trend(), value),
+    "part.0.0": lambda value: [[value]],
+    "part.a": lambda value: {"a": value},
     "part.part": holding,
 }
 
@@ -66,7 +66,7 @@ def test_a_collection_may_not_gain_or_lose_a_value():
     for one, two in ((Trend(),), (Trend(), Trend())), ({"a": 1}, {"a": 1, "b": 2}):
         assert change(one, two) == change(two, one) == "part differs"
     assert change({"a": 1}, 3) == "part was ... and is 3"
-    assert change({"a": [1]}, {"a": [1, 2]}) == "part['a'] differs"
+    assert change({"a": [1]}, {"a": [1, 2]}) == "part.a differs"
 
 
 @pytest.mark.parametrize(
@@ -93,7 +93,7 @@ def test_a_value_that_holds_itself_has_a_description():
 def test_a_stream_refuses_a_changed_nested_value(tmp_path):
     sf.Stream(holding((Trend(),))).save(path := tmp_path / "stream.ckpt")
     sf.Stream.load(path, holding((Trend(),)))
-    with pytest.raises(sf.CheckpointError, match=r"part\[0\]\.sigma was 1.0 and is 2.0"):
+    with pytest.raises(sf.CheckpointError, match=r"part\.0\.sigma was 1.0 and is 2.0"):
         sf.Stream.load(path, holding((Trend(sigma=2),)))
 
 
