@@ -16,7 +16,9 @@ from smoothing_framework.testing.references import Case, cases
 
 # The standard error that a mean likelihood ratio may have, and its bias.
 _LIMITS = {"exact": (1e-5, 0.0), "unbiased": (0.2, 0.0), "approximate": (0.2, 0.5)}
-_SHORT, _KINK = 0.01, 1e-4  # a share of the way to a nearby model; a second difference over two
+# A share of the way to a nearby model, and the fourth difference that such steps may give. A second
+# difference would grow with the curvature, and so with the length of the series.
+_SHORT, _KINK = 0.01, 1e-4
 
 
 def check_likelihood(
@@ -71,9 +73,9 @@ def _check_case(method: LikelihoodMethod, case: Case, rng: np.random.Generator) 
     if first.afresh(rng, other.model) is not None:
         _require_accuracy(method, [first.afresh(rng, other.model) for _ in runs], other, "afresh")
     if method.smooth:
-        values = [np.sum(first.at(case.nearby(k * _SHORT).model)) for k in range(3)]
+        values = [np.sum(first.at(case.nearby(k * _SHORT).model)) for k in range(5)]
         require(
-            abs(np.diff(values, 2).item()) < _KINK + 4 * first.roughness,
+            abs(np.diff(values, 4).item()) < _KINK + 2**4 * first.roughness,
             "its likelihood's at is not smooth in the parameters. Set smooth = False.",
         )
 
