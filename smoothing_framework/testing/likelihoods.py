@@ -1,16 +1,20 @@
 """`check_likelihood`."""
 
+import contextlib
 import functools
 import typing
 from typing import Any
 
+import attrs
 import numpy as np
 
+from smoothing_framework.errors import IncompatibleError
 from smoothing_framework.interfaces.likelihood import Accuracy, Likelihood, LikelihoodMethod
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
+from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.seeds import Seed
-from smoothing_framework.testing.conduct import checking, draw, require
+from smoothing_framework.testing.conduct import call, checking, draw, require, same
 from smoothing_framework.testing.laws import PARTICLES, RUNS, require_mean
 from smoothing_framework.testing.references import Case, cases
 
@@ -19,6 +23,9 @@ _LIMITS = {"exact": (1e-5, 0.0), "unbiased": (0.2, 0.0), "approximate": (0.2, 0.
 # A share of the way to a nearby model, and the fourth difference that such steps may give. A second
 # difference would grow with the curvature, and so with the length of the series.
 _SHORT, _KINK = 0.01, 1e-4
+_ROUNDING = 1e-4  # in a log-likelihood, with room for the error of a quadrature
+_MISSED = 0.5  # of the change to a nearby model: terms that did not follow it miss all of it
+_PREFIXES = 3  # terms out of order show in the first few, and each needs an exact answer
 
 
 def check_likelihood(
@@ -30,7 +37,8 @@ def check_likelihood(
 ) -> None:
     """Check that a likelihood is as accurate and as smooth as it says, against exact answers.
 
-    One made for one model needs that `model`, which must be linear, finite or scalar.
+    One made for one model needs that `model`, which must be linear, finite or scalar. Without
+    `observations`, a few are simulated. An approximate one may be off by half the exact likelihood.
     """
     rng = np.random.default_rng(seed)
     with checking(method, LikelihoodMethod):
@@ -58,15 +66,22 @@ def check_terms(method: LikelihoodMethod, case: Case, rng: np.random.Generator) 
 
 
 def _check_case(method: LikelihoodMethod, case: Case, rng: np.random.Generator) -> None:
-    runs, other = check_terms(method, case, rng), case.nearby()
-    y, first = Observations.read(case.observations, case.model), runs[0]
+    y, other = Observations.read(case.observations, case.model), case.nearby()
+    bind = functools.partial(method.bind, rng, case.model, y, PARTICLES, None, False)
+    call("bind", lambda *_: type(bind()), y.values, y.rows)  # a likelihood may not allow a copy
+    runs = check_terms(method, case, rng)
+    first = runs[0]
+    require(
+        not isinstance(first.misgivings, str),
+        "its misgivings must be a list or tuple of sentences, and not one string.",
+    )
 
     def terms(rng: np.random.Generator, near: Likelihood | None, quick: bool) -> Any:
         return method.bind(rng, other.model, y, PARTICLES, near, quick).terms
 
     draw("bind", functools.partial(terms, near=None, quick=False), rng)
     require(
-        first.n_particles or np.ptp([np.sum(run.terms) for run in runs]) < 1e-4,
+        first.n_particles or np.ptp([np.sum(run.terms) for run in runs]) < _ROUNDING,
         "its likelihood has Monte Carlo error, and must say so in n_particles.",
     )
     _require_accuracy(method, [terms(rng, run, False) for run in runs], other, "from a near one")
@@ -78,6 +93,70 @@ def _check_case(method: LikelihoodMethod, case: Case, rng: np.random.Generator) 
             abs(np.diff(values, 4).item()) < _KINK + 2**4 * first.roughness,
             "its likelihood's at is not smooth in the parameters. Set smooth = False.",
         )
+    _check_change(method, case, y, int(rng.integers(2**63)))
+    terms_by_time = _predictive(method, case.model, y, runs, rng)
+    for t in range(min(len(y), _PREFIXES)):
+        prefix = Case(case.model, attrs.evolve(y, values=y.values[: t + 1], index=None))
+        _require_accuracy(method, terms_by_time[:, : t + 1], prefix, f"up to t={t}")
+    if len(y) > 1:
+        with contextlib.suppress(IncompatibleError):  # it may refuse a series with gaps
+            _check_missing(method, case.model, y, rng)
+
+
+def _check_change(method: LikelihoodMethod, case: Case, y: Observations, seed: int) -> None:
+    """Against its own `bind` at a nearby model, since its error may be larger than the change."""
+    other = case.nearby().model
+
+    def bind(model: StateSpaceModel, near: Likelihood | None = None) -> Likelihood:
+        return method.bind(np.random.default_rng(seed), model, y, PARTICLES, near, False)
+
+    def distance(first: Array, second: Array) -> float:
+        gaps = np.subtract(first, second)
+        return float(np.abs(gaps.sum() if method.provides("predictive_terms") else gaps).sum())
+
+    own = bind(case.model)
+    held = [own.terms, own.at(case.model)]
+    before = [np.copy(terms) for terms in held]
+    moved = {"at a nearby model": call("at", lambda *_: own.at(other), y.values, y.rows)}
+    moved["from a near one"], wanted = bind(other, own).terms, bind(other).terms
+    require(
+        same([np.copy(terms) for terms in held], before),
+        "its likelihood writes over terms that it gave earlier. Return a new array each time.",
+    )
+    moved["afresh"] = own.afresh(np.random.default_rng(seed), other)
+    change, slack = distance(wanted, own.terms), _ROUNDING + 2 * own.roughness
+    for where, terms in moved.items():
+        if terms is not None and change > slack:
+            close = own.n_particles or distance(terms, wanted) < _MISSED * change + slack
+            require(
+                close and not np.array_equal(terms, own.terms),
+                f"its likelihood {where} does not follow the model, as a new bind does.",
+            )
+
+
+def _check_missing(
+    method: LikelihoodMethod, model: StateSpaceModel, y: Observations, rng: np.random.Generator
+) -> None:
+    y = attrs.evolve(y, values=y.values.copy())
+    y.values[1] = np.nan
+    runs = [method.bind(rng, model, y, PARTICLES, None, False) for _ in range(RUNS)]
+    require(np.isnan(y.values[1]).all(), "bind writes into its arguments, where one is missing.")
+    factors = np.exp(_predictive(method, model, y, runs, rng)[:, 1])
+    require_mean(factors, 1.0, "the exponential of its term at a missing time", bias=_ROUNDING)
+    _require_accuracy(method, [run.terms for run in runs], Case(model, y), "with t=1 missing")
+
+
+def _predictive(
+    method: LikelihoodMethod,
+    model: StateSpaceModel,
+    y: Observations,
+    runs: list[Likelihood],
+    rng: np.random.Generator,
+) -> Array:
+    """Estimates of log p(y_t | earlier data), a row for each run."""
+    if method.provides("predictive_terms"):
+        return np.array([method.predictive_terms(rng, model, y, PARTICLES) for _ in runs])
+    return np.array([run.terms for run in runs])
 
 
 def _require_accuracy(method: LikelihoodMethod, terms: Any, case: Case, where: str) -> None:

@@ -88,6 +88,36 @@ def faulty_likelihood(base=GridLikelihood, change=lambda found, near: None, **at
     return variant(base, **{"bind": bind} | attributes)
 
 
+def approximate(alter=lambda terms: terms, read=lambda y: y.values, change=lambda *_: None):
+    """A likelihood that says it is approximate, with a change to its terms, to its data or to itself."""
+
+    def bind(self, rng, model, y, n, near, quick):
+        kalman = sf.create("likelihood", "kalman")
+        right = kalman.bind(rng, model, attrs.evolve(y, values=read(y)), n, near, quick)
+        found = variant(sf.Likelihood, at=lambda _, model: alter(right.at(model)))
+        found.terms = found.at(model)
+        change(found, near)
+        return found
+
+    return variant(sf.LikelihoodMethod, bind=bind)
+
+
+def setting(name, value):
+    return approximate(change=lambda found, near: setattr(found, name, value(found, near)))
+
+
+def into_one_buffer(terms, buffer=np.zeros(4)):  # noqa: B008
+    buffer[:] = terms
+    return buffer
+
+
+def dropping_gaps(self, rng, model, y, *arguments):
+    seen = attrs.evolve(y, values=y.values[y.times_seen])
+    found = GridLikelihood.bind(self, rng, model, seen, *arguments)
+    found.terms = np.r_[found.terms, np.zeros(y.n_missing)]
+    return found
+
+
 def with_own_generator(self, rng, *arguments):
     return ParticleLikelihood.bind(self, np.random.default_rng(), *arguments)
 
@@ -101,6 +131,7 @@ def own_noise(self, t, x, u):
     return 0.9 * x + np.random.default_rng().normal(size=len(x))
 
 
+USERS = {"model": AR1}
 SHARP = {"model": attrs.evolve(AR1, sigma_v=1e-5)}
 
 
@@ -180,6 +211,48 @@ MISTAKES = {
         faulty_likelihood(change=lambda found, _: setattr(found, "afresh", lambda *_: found.terms)),
         "likelihood afresh",
     ),
+    "an approximate at that ignores its model": (
+        setting("at", lambda found, _: lambda model: found.terms),
+        "at a nearby model does not follow",
+        USERS,
+    ),
+    "an approximate likelihood with the near one's terms": (
+        setting("terms", lambda found, near: (near or found).terms),
+        "from a near one does not follow",
+        USERS,
+    ),
+    "particles whose at ignores its model": (
+        faulty_likelihood(
+            ParticleLikelihood, lambda found, _: setattr(found, "at", lambda _: found.terms)
+        ),
+        "nearby model",
+        USERS,
+    ),
+    "one buffer for all terms": (approximate(into_one_buffer), "a new array", USERS),
+    "cumulative terms": (approximate(np.cumsum), "to the exact one", USERS),
+    "reversed terms": (approximate(np.flip), "up to t=", USERS | {"observations": [0, 0, 0, 4.0]}),
+    "missing values as zeros": (
+        approximate(read=lambda y: np.nan_to_num(y.values)),
+        "at a missing time",
+        USERS,
+    ),
+    "NaN for a missing value": (
+        approximate(lambda terms: np.where(terms == 0, np.nan, terms)),
+        "at a missing time is nan",
+        USERS,
+    ),
+    "missing times left out": (faulty_likelihood(bind=dropping_gaps), "t=1 missing", USERS),
+    "missing values filled in place": (
+        approximate(read=lambda y: np.nan_to_num(y.values, copy=False)),
+        "where one is missing",
+        USERS,
+    ),
+    "observations shifted in place": (
+        approximate(read=lambda y: np.subtract(y.values, 1e-3, out=y.values)),
+        "bind writes into",
+        USERS,
+    ),
+    "one string of misgivings": (setting("misgivings", lambda *_: "No."), "one string", USERS),
     "a filter that refuses everything": (
         faulty_filter({"check": lambda self, model: model.require("nothing", needed_by="It")}),
         "refuses every model",

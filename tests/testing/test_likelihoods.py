@@ -6,9 +6,8 @@ import pytest
 
 import smoothing_framework as sf
 from smoothing_builtins.likelihoods import ParticleLikelihood
-from smoothing_example.likelihood import AssumedDensity
 from smoothing_framework import testing
-from support import variant
+from support import log_normal, variant
 
 pytestmark = pytest.mark.slow
 
@@ -34,14 +33,52 @@ class ThetaLogistic(sf.LinearObservationModel):
         return 1.0, self.sigma_v**2
 
 
+class Linearised(sf.Likelihood):
+    def __init__(self, model, y):
+        self.y = y
+        self.terms = self.at(model)
+
+    def at(self, model):
+        terms, (mean, variance) = np.zeros(len(self.y)), model.initial_moments()
+        for t, y in enumerate(self.y):
+            if t:
+                mean, ahead = model.transition_mean(t, mean + np.array([0, 1e-3]))
+                variance = variance * ((ahead - mean) / 1e-3) ** 2 + model.sigma_u**2
+            if y is not None:
+                total = variance + model.sigma_v**2
+                terms[t] = log_normal((y - mean) / total**0.5) - 0.5 * np.log(total)
+                mean += variance / total * (y - mean)
+                variance *= model.sigma_v**2 / total
+        return terms
+
+
+class ExtendedKalman(sf.LikelihoodMethod):
+    def bind(self, rng, model, observations, n, near, quick):
+        return Linearised(model, observations)
+
+
 MODEL = ThetaLogistic()
 LONG = sf.simulate(MODEL, 80, seed=0)[1]
 
 
-@pytest.mark.parametrize("method", ["grid", "guided", "particle", AssumedDensity()], ids=str)
+@pytest.mark.parametrize("method", ["grid", "guided", "particle", ExtendedKalman()])
 def test_right_likelihoods_pass_on_a_long_series(method):
     method = sf.create("likelihood", method) if isinstance(method, str) else method
     testing.check_likelihood(method, MODEL, LONG)
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_an_approximate_likelihood_passes_on_short_series(seed):
+    testing.check_likelihood(ExtendedKalman(), MODEL, sf.simulate(MODEL, 6, seed=seed)[1])
+
+
+def test_a_likelihood_may_refuse_a_series_with_gaps():
+    def bind(self, rng, model, y, *arguments):
+        if y.n_missing:
+            raise sf.IncompatibleError("It needs every observation.")
+        return ExtendedKalman.bind(self, rng, model, y, *arguments)
+
+    testing.check_likelihood(variant(ExtendedKalman, bind=bind), MODEL)
 
 
 @pytest.mark.parametrize("observations", [None, LONG[:30]], ids=["simulated", "given"])
