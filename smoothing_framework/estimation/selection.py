@@ -94,7 +94,8 @@ def _preferred(model: StateSpaceModel, settings: Settings) -> Iterator[Likelihoo
 
 def _ranked() -> Iterator[LikelihoodMethod]:
     """Exact ones go first, and our own before others: no package may change an exact answer."""
-    classes = [c for c in ready("likelihood") if c.rank is not None and c.accuracy != "approximate"]
+    ranked = (cls for cls in ready("likelihood") if not isinstance(cls.rank, property | None))
+    classes = [cls for cls in ranked if cls.accuracy in ("exact", "unbiased")]
     own = [cls for cls in classes if cls.accuracy == "exact" and is_built_in("likelihood", cls)]
     yield from (cls() for cls in sorted(own, key=lambda cls: cls.rank))
     others = [*(cls() for cls in classes if cls not in own), *ranked_filters()]
@@ -135,6 +136,17 @@ def _bound(
     if not isinstance(found, Likelihood) or np.shape(terms) != (len(observations),):
         raise ComponentError(
             f"{method.label} must return a Likelihood with {len(observations)} terms."
+        )
+    if type(method) is FilterLikelihood:  # a filter never had to keep the rules below
+        return Parcel(found)
+    if isinstance(found.misgivings, str):
+        raise ComponentError(
+            f"The misgivings of {method.label} must be a list or tuple of sentences, not a string."
+        )
+    if found.n_particles and method.accuracy == "exact":
+        raise ComponentError(
+            f'{method.label} says that it is "exact", but its likelihood has {found.n_particles} '
+            'particles. Set accuracy = "unbiased".'
         )
     return Parcel(found)
 

@@ -1,11 +1,14 @@
 """The likelihood of a series: a kind of plugin, and the value that it makes."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, TypeAlias
+from numbers import Real
+from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 import numpy as np
 
+from smoothing_framework.errors import ComponentError
 from smoothing_framework.interfaces.component import Component, optional
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
@@ -51,6 +54,21 @@ class LikelihoodMethod(Component):
     """Its turn among those of its accuracy, lowest first, when none is named. None: never."""
     smooth: ClassVar[bool] = True
     """Whether `Likelihood.at` has derivatives in the model's parameters."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        accuracy: Any = cls.accuracy
+        rank: Any = cls.rank
+        if not (isinstance(accuracy, property) or accuracy in get_args(Accuracy)):
+            raise ComponentError(
+                f"{cls.__name__}.accuracy must be a class variable, and one of "
+                f"{', '.join(map(repr, get_args(Accuracy)))}; got {accuracy!r}."
+            )
+        number = isinstance(rank, Real) and not (isinstance(rank, bool) or math.isnan(rank))
+        if not (number or isinstance(rank, property | None)):
+            raise ComponentError(
+                f"{cls.__name__}.rank must be a class variable, and a number or None; got {rank!r}."
+            )
 
     def check(self, model: StateSpaceModel) -> None:
         """Raise `IncompatibleError` if it cannot serve this model."""

@@ -2,14 +2,13 @@
 
 import contextlib
 import functools
-import typing
 from typing import Any
 
 import attrs
 import numpy as np
 
 from smoothing_framework.errors import IncompatibleError
-from smoothing_framework.interfaces.likelihood import Accuracy, Likelihood, LikelihoodMethod
+from smoothing_framework.interfaces.likelihood import Likelihood, LikelihoodMethod
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.numerics.arrays import Array
@@ -42,8 +41,6 @@ def check_likelihood(
     """
     rng = np.random.default_rng(seed)
     with checking(method, LikelihoodMethod):
-        kinds = typing.get_args(Accuracy)
-        require(method.accuracy in kinds, f"its accuracy must be one of {', '.join(kinds)}.")
         for case in cases(model, observations, lambda case: method.check(case.model)):
             _check_case(method, case, rng)
 

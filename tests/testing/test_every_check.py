@@ -186,7 +186,6 @@ MISTAKES = {
         "nearby model",
         {"model": HMM},
     ),
-    "an unknown accuracy": (faulty_likelihood(accuracy="good"), "one of exact"),
     "particles that claim to be exact": (
         faulty_likelihood(ParticleLikelihood, accuracy="exact"),
         "does not converge",
