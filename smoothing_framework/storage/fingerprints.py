@@ -8,6 +8,7 @@ import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from smoothing_framework.errors import (
@@ -16,6 +17,7 @@ from smoothing_framework.errors import (
     IncompatibleError,
     SmoothingError,
 )
+from smoothing_framework.interfaces.likelihood import LikelihoodMethod
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.smoothers.functionals import (
@@ -29,6 +31,8 @@ from smoothing_framework.storage.descriptions import describe, difference
 N_PROBE_STATES = 3  # several, since two densities may agree at any one state
 _MOST_VALUES = 64  # of one probe, so that a large functional leaves the header small
 _RTOL, _ATOL = 1e-8, 1e-12  # another machine may round the same code differently
+_PROBE_TIMES, _PROBE_PARTICLES = 10, 100  # few, so that a likelihood's probe is quick
+_OFFSET = 1000.0  # on its terms: `_RTOL` then allows 1e-5, as a quadrature may pick other nodes
 
 
 class Probe(NamedTuple):
@@ -101,7 +105,10 @@ def match_run(
     was = stored["settings"]
     changes = [difference(was.get(key), settings.get(key), key) for key in {**was, **settings}]
     if not _close(stored.get("probes"), probes):
-        changes.append("the priors or the model's code differ")
+        code = (
+            "the code of the model or likelihood" if was.get("likelihood") else "the model's code"
+        )
+        changes.append(f"the priors or {code} differ")
     if entropy not in (None, stored["entropy"]):
         changes.append("the seed differs")
     if change := next(filter(None, changes), None):
@@ -134,6 +141,20 @@ def probe_posterior(
             found += checked.log_observation(model, seen[0], x, seen[1]).tolist()
         found += checked.log_transition(model, 1, x, np.roll(x, 1, axis=0)).tolist()
     return found
+
+
+def probe_likelihood(
+    method: LikelihoodMethod, model: StateSpaceModel, series: Iterable[Any]
+) -> list[float]:
+    """Its terms on the first few observations, on a fixed seed."""
+    y = max(series, key=lambda one: len(one.times_seen))
+    end = max(y.times_seen[:_PROBE_TIMES], default=0) + 1
+    y, rng = attrs.evolve(y, values=y.values[:end].copy(), index=None), np.random.default_rng(0)
+    # It may refuse so short a series, or this start. The run itself reports any real fault.
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        terms = method.bind(rng, model, y, _PROBE_PARTICLES, None, False).terms
+        return [_OFFSET + float(term) for term in terms[-_MOST_VALUES:]]
+    return []
 
 
 def _outline(functional: Functionals) -> list[list[Any]]:

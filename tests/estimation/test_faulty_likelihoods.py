@@ -1,5 +1,7 @@
 """A plugin's likelihood that breaks its contract, or changes, gives a clear error."""
 
+import warnings
+
 import attrs
 import numpy as np
 import pytest
@@ -84,3 +86,38 @@ def test_a_precise_filter_may_still_give_particles():
 
     found = sf.score(AR1, Y, filter=variant(Grid, smooth_likelihood=smooth_likelihood))
     assert found == pytest.approx(sf.score(AR1, Y), abs=1e-3)
+
+
+def draws(likelihood, path, y=Y):
+    options = POSTERIOR | {"n_draws": 100, "n_chains": 2, "checkpoint": path}
+    with warnings.catch_warnings(action="ignore", category=sf.ConvergenceWarning):
+        return sf.sample_posterior(AR1, y, likelihood=likelihood, **options).draws["phi"].tolist()
+
+
+@pytest.mark.parametrize("y", [Y, np.r_[np.full(70, np.nan), Y]], ids=["whole", "late"])
+def test_a_checkpoint_notices_an_edited_likelihood_but_not_rounding(tmp_path, y):
+    path = tmp_path / "chains.json"
+    first = draws(plugin(), path, y)
+    assert draws(plugin(lambda terms: terms + 1e-6), path, y) == first
+    with pytest.raises(sf.CheckpointError, match="model or likelihood differ"):
+        draws(plugin(lambda terms: 1.01 * terms), path, y)
+
+
+def test_a_likelihood_that_needs_the_whole_series_resumes(tmp_path):
+    whole, path = plugin(lambda terms: terms * np.ones(len(Y))), tmp_path / "chains.json"
+    assert draws(whole, path) == draws(whole, path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["grid", "guided", "particle"])
+def test_a_built_in_resumes_where_its_numbers_differ(tmp_path, monkeypatch, name):
+    first, cls = draws(name, tmp_path / "chains.json"), type(sf.create("likelihood", name))
+    bind = cls.bind
+
+    def elsewhere(*arguments):
+        found = bind(*arguments)
+        found.terms = found.terms + 1e-3
+        return found
+
+    monkeypatch.setattr(cls, "bind", elsewhere)
+    assert draws(name, tmp_path / "chains.json") == first

@@ -6,6 +6,7 @@ from typing import Any
 
 from smoothing_framework.accuracy.convergence import FEWEST_DRAWS
 from smoothing_framework.engine import registry
+from smoothing_framework.engine.choice import is_built_in
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import ConvergenceWarning
 from smoothing_framework.estimation.bayes import chains, target
@@ -19,7 +20,7 @@ from smoothing_framework.interfaces.sampler import Sampler
 from smoothing_framework.interfaces.smoothers.functionals import Functionals, unpack
 from smoothing_framework.parameters.priors import JointPrior, Priors
 from smoothing_framework.storage.chain_file import ChainFile
-from smoothing_framework.storage.fingerprints import digest, probe_posterior
+from smoothing_framework.storage.fingerprints import digest, probe_likelihood, probe_posterior
 from smoothing_framework.support import memory, seeds
 from smoothing_framework.support.files import PathLike
 from smoothing_framework.support.parallel import Executor
@@ -78,11 +79,12 @@ def sample_posterior(
         "data": digest(series),
         **{"n_draws": n_draws, "n_chains": n_chains, "n_particles": n},
     }
-    probes = (
-        probe_posterior(prior.log_density, start, prior.parameters.model(start), series)
-        if checkpoint
-        else []
-    )
+    probes = []
+    if checkpoint:
+        probes = probe_posterior(prior.log_density, start, prior.parameters.model(start), series)
+        # Nobody edits a built-in, and another machine's rounding may move its nodes or its guide.
+        if named is not None and not is_built_in("likelihood", type(named)):
+            probes += probe_likelihood(named, prior.parameters.model(start), series)
     file = ChainFile.open(checkpoint, described, probes, seed, chains.Chain)
     search, states, *each = seeds.spawn(file.seed, 2 + n_chains)
     found = file.chains or [chains.Chain.new(one, len(start)) for one in each]
