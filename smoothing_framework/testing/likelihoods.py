@@ -24,6 +24,7 @@ _LIMITS = {"exact": (1e-5, 0.0), "unbiased": (0.2, 0.0), "approximate": (0.2, 0.
 _SHORT, _KINK = 0.01, 1e-4
 _ROUNDING = 1e-4  # in a log-likelihood, with room for the error of a quadrature
 _MISSED = 0.5  # of the change to a nearby model: terms that did not follow it miss all of it
+_EACH, _MOST = 25, 5000  # particles for each time, as the variance grows with T / N; and in all
 _PREFIXES = 3  # terms out of order show in the first few, and each needs an exact answer
 
 
@@ -45,10 +46,12 @@ def check_likelihood(
             _check_case(method, case, rng)
 
 
-def check_terms(method: LikelihoodMethod, case: Case, rng: np.random.Generator) -> list[Likelihood]:
+def check_terms(
+    method: LikelihoodMethod, case: Case, rng: np.random.Generator, n: int = PARTICLES
+) -> list[Likelihood]:
     """At its own model and near it. It returns the independent likelihoods that it made."""
     y, other = Observations.read(case.observations, case.model), case.nearby()
-    runs = [method.bind(rng, case.model, y, PARTICLES, None, False) for _ in range(RUNS)]
+    runs = [method.bind(rng, case.model, y, n, None, False) for _ in range(RUNS)]
     require(
         isinstance(runs[0], Likelihood) and np.shape(runs[0].terms) == (len(y),),
         "its likelihood must be a Likelihood with a term for each time.",
@@ -64,9 +67,9 @@ def check_terms(method: LikelihoodMethod, case: Case, rng: np.random.Generator) 
 
 def _check_case(method: LikelihoodMethod, case: Case, rng: np.random.Generator) -> None:
     y, other = Observations.read(case.observations, case.model), case.nearby()
-    bind = functools.partial(method.bind, rng, case.model, y, PARTICLES, None, False)
+    bind = functools.partial(method.bind, rng, case.model, y, _count(y), None, False)
     call("bind", lambda *_: type(bind()), y.values, y.rows)  # a likelihood may not allow a copy
-    runs = check_terms(method, case, rng)
+    runs = check_terms(method, case, rng, _count(y))
     first = runs[0]
     require(
         not isinstance(first.misgivings, str),
@@ -74,7 +77,7 @@ def _check_case(method: LikelihoodMethod, case: Case, rng: np.random.Generator) 
     )
 
     def terms(rng: np.random.Generator, near: Likelihood | None, quick: bool) -> Any:
-        return method.bind(rng, other.model, y, PARTICLES, near, quick).terms
+        return method.bind(rng, other.model, y, _count(y), near, quick).terms
 
     draw("bind", functools.partial(terms, near=None, quick=False), rng)
     require(
@@ -105,7 +108,7 @@ def _check_change(method: LikelihoodMethod, case: Case, y: Observations, seed: i
     other = case.nearby().model
 
     def bind(model: StateSpaceModel, near: Likelihood | None = None) -> Likelihood:
-        return method.bind(np.random.default_rng(seed), model, y, PARTICLES, near, False)
+        return method.bind(np.random.default_rng(seed), model, y, _count(y), near, False)
 
     def distance(first: Array, second: Array) -> float:
         gaps = np.subtract(first, second)
@@ -136,7 +139,7 @@ def _check_missing(
 ) -> None:
     y = attrs.evolve(y, values=y.values.copy())
     y.values[1] = np.nan
-    runs = [method.bind(rng, model, y, PARTICLES, None, False) for _ in range(RUNS)]
+    runs = [method.bind(rng, model, y, _count(y), None, False) for _ in range(RUNS)]
     require(np.isnan(y.values[1]).all(), "bind writes into its arguments, where one is missing.")
     factors = np.exp(_predictive(method, model, y, runs, rng)[:, 1])
     require_mean(factors, 1.0, "the exponential of its term at a missing time", bias=_ROUNDING)
@@ -152,8 +155,12 @@ def _predictive(
 ) -> Array:
     """Estimates of log p(y_t | earlier data), a row for each run."""
     if method.provides("predictive_terms"):
-        return np.array([method.predictive_terms(rng, model, y, PARTICLES) for _ in runs])
+        return np.array([method.predictive_terms(rng, model, y, _count(y)) for _ in runs])
     return np.array([run.terms for run in runs])
+
+
+def _count(y: Observations) -> int:
+    return min(max(PARTICLES, _EACH * len(y)), _MOST)
 
 
 def _require_accuracy(method: LikelihoodMethod, terms: Any, case: Case, where: str) -> None:

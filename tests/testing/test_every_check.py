@@ -89,7 +89,7 @@ def faulty_likelihood(base=GridLikelihood, change=lambda found, near: None, **at
 
 
 def approximate(alter=lambda terms: terms, read=lambda y: y.values, change=lambda *_: None):
-    """A likelihood that says it is approximate, with a change to its terms, to its data or to itself."""
+    """One that says it is approximate, with a change to its terms, to its data or to itself."""
 
     def bind(self, rng, model, y, n, near, quick):
         kalman = sf.create("likelihood", "kalman")

@@ -67,6 +67,11 @@ def test_right_likelihoods_pass_on_a_long_series(method):
     testing.check_likelihood(method, MODEL, LONG)
 
 
+def test_particles_pass_on_a_series_that_needs_many():
+    y = sf.simulate(MODEL, 200, seed=0)[1]
+    testing.check_likelihood(ParticleLikelihood(), MODEL, y)
+
+
 @pytest.mark.parametrize("seed", range(1, 4))
 def test_an_approximate_likelihood_passes_on_short_series(seed):
     testing.check_likelihood(ExtendedKalman(), MODEL, sf.simulate(MODEL, 6, seed=seed)[1])
