@@ -24,7 +24,8 @@ _NO_EFFECT = 1e-7  # the length of a coordinate's scores, times its scale
 _INVOLVED = 0.1  # a coordinate's share of a direction, beside the largest
 _FEWEST_RUNS, _MOST_RUNS = 4, 16  # of a noisy likelihood; one alone can be 30% off in an error
 _WANTED_NOISE = 0.03  # the share of a standard error that its own Monte Carlo error should be
-_SPAN = 1.5  # standard errors, over which a smoothed score's difference stands clear of its noise
+SPAN = 1.5  # standard errors, over which a noisy score's difference stands clear of its noise
+_LEAST_SPAN = 0.3  # over 1.5, a curved ridge made standard errors up to 28% too small
 _WIDEST_SPAN = 0.4  # on a log scale, where a weak parameter's standard error is too far
 LEAST_RATIO = 1e-3  # of a measured curvature to the expected one
 
@@ -96,10 +97,17 @@ def undecided(parameters: Parameters, coordinates: Array) -> str:
     return f"the information matrix is singular: the data do not {verb} {', '.join(names)}"
 
 
-def observed_information(objective: Objective, point: Evaluation) -> Information:
+def span_for(score_error: float) -> float:
+    """The shortest for differences of a score, whose error moves a maximum by this many s.e."""
+    return min(max(score_error / _WANTED_NOISE, _LEAST_SPAN), SPAN)
+
+
+def observed_information(
+    objective: Objective, point: Evaluation, span: float = SPAN
+) -> Information:
     """At a point with its scales; or, if the likelihood is not smooth, with a rough covariance."""
     if not objective.method.smooth:
-        return _from_scores(objective, point)
+        return _from_scores(objective, point, span)
     found = [_from_terms(objective, point)]
     while point.n_particles:
         if len(found) >= _FEWEST_RUNS:
@@ -175,7 +183,7 @@ def _of_one_predictor(scores: Array, curvatures: Array) -> Array:
     return np.asarray(block)
 
 
-def _from_scores(objective: Objective, point: Evaluation) -> Information:
+def _from_scores(objective: Objective, point: Evaluation, span: float) -> Information:
     """Differences of the score along the covariance's axes, each pair on one seed.
 
     The matrix is made positive; `ratios` shows whether it was so already.
@@ -183,9 +191,9 @@ def _from_scores(objective: Objective, point: Evaluation) -> Information:
     k, metric = len(point.u), np.linalg.inv(point.covariance)
     sizes, axes = np.linalg.eigh(metric / np.outer(*[np.sqrt(metric.diagonal())] * 2))
     axes = axes / np.sqrt(np.outer(metric.diagonal(), np.maximum(sizes, 1e-14)))
-    spans = np.array([objective.limited(_SPAN * axis, _WIDEST_SPAN) for axis in axes.T])
-    pairs = [(span, objective.new_seed()) for span in [*spans] * (2 if k < 3 else 1)]
-    places = [(point.u + sign * span, seed) for span, seed in pairs for sign in (1, -1)]
+    spans = np.array([objective.limited(span * axis, _WIDEST_SPAN) for axis in axes.T])
+    pairs = [(step, objective.new_seed()) for step in [*spans] * (2 if k < 3 else 1)]
+    places = [(point.u + sign * step, seed) for step, seed in pairs for sign in (1, -1)]
     try:
         ends = objective.scored(places, point.n_particles)
     except BAD_VALUES as error:
@@ -194,7 +202,7 @@ def _from_scores(objective: Objective, point: Evaluation) -> Information:
     # Entry (i, j) is span_i' H span_j. Its asymmetry, and a second copy if any, show its noise.
     copies = ((scores[1::2] - scores[::2]) / 2 @ spans.T).reshape(-1, k, k)
     sizes, turns = np.linalg.eigh((copies + copies.mT).mean(axis=0) / 2)
-    positive = np.maximum(np.abs(sizes), LEAST_RATIO * _SPAN**2)
+    positive = np.maximum(np.abs(sizes), LEAST_RATIO * span**2)
     whiten, back = turns / np.sqrt(positive), np.linalg.inv(spans)
     gaps = whiten.T @ (copies[0] - copies[-1].T) @ whiten / 2
     noise = math.sqrt(2 * (gaps**2).sum() / (k * k if k < 3 else k * (k - 1)) / len(copies))
@@ -204,6 +212,6 @@ def _from_scores(objective: Objective, point: Evaluation) -> Information:
         point._replace(log_likelihood=value, score=scores.mean(axis=0)),
         back @ (turns * positive) @ turns.T @ back.T,
         noise,
-        ratios=(sizes[0] / _SPAN**2, sizes[-1] / _SPAN**2),
+        ratios=(sizes[0] / span**2, sizes[-1] / span**2),
         cramped=np.abs(spans * objective.parameters.logarithmic).max() > 0.99 * _WIDEST_SPAN,
     )

@@ -17,12 +17,18 @@ _SHORT, _SHORT_IN_LOGS = 0.5, 0.15  # a step that a quadratic describes; near a 
 
 @attrs.define
 class ReplicatedNewton:
-    """`points` have n particles each, and are kept for as long as they are near."""
+    """`points` have n particles each, and are kept for as long as they are near.
+
+    A `rough` metric may be off by a factor of two, so a step is no surer than it is long.
+    """
 
     objective: Objective
     max_particles: int
     tolerance: float
+    rough: bool = False
     n: int = 0
+    score_error: float = math.inf
+    """By how many standard errors one replicate's noise moves the step, with one particle."""
     points: list[Evaluation] = attrs.Factory(list)
 
     def step(self, start: Evaluation, metric: Array, fewest: int) -> Evaluation:
@@ -36,6 +42,7 @@ class ReplicatedNewton:
             targets = np.array([point.u + covariance @ point.score for point in points])
             noise = np.atleast_2d(np.cov(targets.T)) / len(points)
             error = math.sqrt((noise.diagonal() / covariance.diagonal()).max())
+            self.score_error = error * math.sqrt(len(points) * self.n)
             centre = np.mean([point.u for point in points], axis=0)
             value, value_error = pooled([point.log_likelihood for point in points])
             here = Evaluation(centre, value, n_particles=self.n, active=start.active)
@@ -60,6 +67,9 @@ class ReplicatedNewton:
                 return here._replace(u=u)
             elif error > self.tolerance:
                 wanted += 2
+            elif self.rough and length(step, metric) > self.tolerance + 2 * error * len(u) ** 0.5:
+                self.points = []
             else:
+                noise = noise + self.rough * np.outer(step, step)
                 value += float(np.mean([length(u - point.u, metric) ** 2 / 2 for point in points]))
                 return Evaluation(u, value, covariance, noise, value_error, self.n, start.active)

@@ -3,7 +3,13 @@
 import numpy as np
 
 from smoothing_framework.estimation.bounds import scan
-from smoothing_framework.estimation.information import LEAST_RATIO, observed_information, undecided
+from smoothing_framework.estimation.information import (
+    LEAST_RATIO,
+    SPAN,
+    observed_information,
+    span_for,
+    undecided,
+)
 from smoothing_framework.estimation.objective import Evaluation, Objective, Stop
 from smoothing_framework.estimation.optimizers.base import Optimizer, bfgs_update, length
 from smoothing_framework.estimation.optimizers.complete_data import (
@@ -109,10 +115,11 @@ def refine(
 ) -> Evaluation:
     """Go from near a maximum to within `tolerance` of it, or raise `Stop`."""
     n_final, n = n, max(n // 2, 2)
-    newton = ReplicatedNewton(surface, max_particles, tolerance)
+    newton = ReplicatedNewton(surface, max_particles, tolerance, rough=True)
     while True:
         point = Evaluation(u, covariance=np.linalg.inv(metric), n_particles=n)
-        point, metric, noise, _, (least, most), cramped = observed_information(surface, point)
+        span = span_for(newton.score_error / n**0.5)
+        point, metric, noise, _, (least, most), cramped = observed_information(surface, point, span)
         surface.note("refine", point)
         step = surface.limited(np.linalg.solve(metric, point.score))
         distance, confirming = length(step, metric), bool(newton.points)
@@ -120,7 +127,9 @@ def refine(
         if sound and distance < _STALE:
             found = newton.step(Evaluation(u if confirming else u + step), metric, 3 * n)
             sharp = noise < _SMOOTH and least > 1 / _WELL_SPACED and most < _WELL_SPACED
-            if found.noise.size and (sharp or confirming) and length(found.u - u, metric) < _FRESH:
+            local = span < 2 * span_for(newton.score_error / n**0.5)  # or nearly as can be
+            near = length(found.u - u, metric) < _FRESH * span / SPAN
+            if found.noise.size and (sharp or confirming) and local and near:
                 if (found.covariance.diagonal() * surface.parameters.logarithmic > _VAGUE**2).any():
                     raise Stop(diagnosis(surface, metric))
                 return found
