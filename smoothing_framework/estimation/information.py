@@ -27,6 +27,8 @@ _WANTED_NOISE = 0.03  # the share of a standard error that its own Monte Carlo e
 SPAN = 1.5  # standard errors, over which a noisy score's difference stands clear of its noise
 _LEAST_SPAN = 0.3  # over 1.5, a curved ridge made standard errors up to 28% too small
 _WIDEST_SPAN = 0.4  # on a log scale, where a weak parameter's standard error is too far
+# On a ridge, where a log has such a variance, 0.02 changed a standard error by 13%.
+_LAST_STEP, _VAGUE = (0.02, 0.005), 0.25
 LEAST_RATIO = 1e-3  # of a measured curvature to the expected one
 
 
@@ -95,6 +97,13 @@ def undecided(parameters: Parameters, coordinates: Array) -> str:
     names = parameters.owning(coordinates)
     verb = "separate" if len(names) > 1 else "identify"
     return f"the information matrix is singular: the data do not {verb} {', '.join(names)}"
+
+
+def last_step(objective: Objective, covariance: Array) -> float:
+    """How many standard errors from the maximum the information may be measured."""
+    return _LAST_STEP[
+        bool((covariance.diagonal() * objective.parameters.logarithmic > _VAGUE).any())
+    ]
 
 
 def span_for(score_error: float) -> float:

@@ -322,3 +322,46 @@ def test_naming_a_filter_takes_its_likelihood():
     assert [fit.method.split()[0] for fit in fits] == ["Kalman", "grid,", "guided"]
     for fit in fits[1:]:
         assert fit.parameters == pytest.approx(fits[0].parameters, abs=0.005)
+
+
+@attrs.frozen(kw_only=True)
+class TrendCycle(sf.LinearGaussianModel):
+    """Clark's (1987): a local linear trend and an AR(2) cycle, whose noises trade off."""
+
+    level: float = sf.parameter(lower=0, default=0.5)
+    cycle: float = sf.parameter(lower=0, default=0.5)
+    phi: np.ndarray = sf.parameter(default=(1.5, -0.6))
+    error: float = sf.parameter(lower=0, default=0.1)
+
+    def initial_moments(self):
+        return np.zeros(4), np.diag([25.0, 1, 4, 4])
+
+    def linear_transition(self, t):
+        return np.array([[1, 1, 0, 0], [0, 1, 0, 0], [0, 0, *self.phi], [0, 0, 1, 0]])
+
+    def transition_cov(self, t):
+        return np.diag([self.level, 0.03, self.cycle, 0]) ** 2
+
+    def linear_observation(self, t):
+        return np.array([1.0, 0, 1, 0]), self.error**2
+
+
+@pytest.mark.parametrize("series", range(3))
+def test_guided_standard_errors_are_those_at_the_maximum(series):
+    y = sf.simulate(TrendCycle(), 150, seed=series)[1]
+    exact = sf.fit(TrendCycle(), y, fixed="error").to_frame()
+    fit = sf.fit(TrendCycle(), y, fixed="error", likelihood="guided", seed=0)
+    errors = fit.to_frame().standard_error.to_numpy()  # NaN on a bound
+    assert errors == pytest.approx(exact.standard_error.to_numpy(), rel=0.05, nan_ok=True)
+
+
+def test_a_bound_that_other_parameters_must_follow_to():
+    """Whichever is higher, the fit must find the maximum of the model with no noise in the level."""
+    on_bound = 0
+    for series in range(12):
+        y = sf.simulate(TrendCycle(level=0.05, error=0.3), 200, seed=series)[1]
+        fit = sf.fit(TrendCycle(), y)
+        without = sf.fit(attrs.evolve(fit.model, level=1e-8), y, fixed="level")
+        assert ("level" in fit.at_bound) == (fit.log_likelihood < without.log_likelihood + 1e-4)
+        on_bound += "level" in fit.at_bound
+    assert 0 < on_bound < 12

@@ -107,7 +107,7 @@ def climb(model: Quadratic, near_enough: float = 0.0) -> Quadratic:
         if not model.distance > goal:
             break
         in_noise = goal >= _ARRIVED_IN_NOISE and model.distance < _NEAR_IN_NOISE
-        steps = _round(model, goal, 0.25 ** (_STEPS * refused), 1 if in_noise else _STEPS)
+        steps = _round(model, goal, 0.25 ** (_STEPS * refused))
         for model in steps:
             model.objective.note("newton", model.point)
         refused = 0 if steps else refused + 1
@@ -116,7 +116,7 @@ def climb(model: Quadratic, near_enough: float = 0.0) -> Quadratic:
     return model
 
 
-def _round(origin: Quadratic, goal: float, share: float, n_steps: int) -> list[Quadratic]:
+def _round(origin: Quadratic, goal: float, share: float) -> list[Quadratic]:
     """The points that SciPy moves to. Its first radius is this share of a Newton step."""
     from scipy.optimize import minimize
 
@@ -125,7 +125,7 @@ def _round(origin: Quadratic, goal: float, share: float, n_steps: int) -> list[Q
 
     @_memoized
     def value(z: Array) -> Evaluation:
-        if np.abs(axes @ z * objective.parameters.logarithmic).max() > n_steps * _LONGEST_STEP:
+        if np.abs(axes @ z * objective.parameters.logarithmic).max() > _STEPS * _LONGEST_STEP:
             return Evaluation(start.u, -math.inf)
         return objective.trial(start.u + axes @ z, start) if z.any() else start
 
@@ -155,7 +155,7 @@ def _round(origin: Quadratic, goal: float, share: float, n_steps: int) -> list[Q
         method="dogleg",
         jac=lambda z: -point.score @ axes if (point := scored(z)) else zero,
         hess=hessian,
-        options=radii | {"gtol": math.sqrt(goal), "maxiter": n_steps, "return_all": True},
+        options=radii | {"gtol": math.sqrt(goal), "maxiter": _STEPS, "return_all": True},
     )
     found: list[Quadratic] = []
     for before, z in itertools.pairwise(result.allvecs):

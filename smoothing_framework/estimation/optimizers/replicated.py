@@ -5,6 +5,7 @@ import math
 import attrs
 import numpy as np
 
+from smoothing_framework.estimation.information import last_step
 from smoothing_framework.estimation.objective import Evaluation, Objective, Stop, pooled
 from smoothing_framework.estimation.optimizers.base import length
 from smoothing_framework.numerics.arrays import Array
@@ -50,6 +51,13 @@ class ReplicatedNewton:
             step = targets.mean(axis=0) - centre
             u = centre + objective.limited(step)
             needed = len(points) * (error / self.tolerance) ** 2
+            # The information was measured where the step began, which noise may have misplaced.
+            distance, scatter = length(step, metric), 2 * error * math.sqrt(len(u))
+            longest = (
+                _SHORT
+                if self.rough
+                else min(last_step(objective, covariance) + 4 * scatter, _SHORT)
+            )
             if needed > _MANY and self.n < self.max_particles:
                 factor = min(math.ceil(needed / _REPLICATES), _MOST_GROWTH)
                 self.n = min(self.n * factor, self.max_particles)
@@ -59,15 +67,12 @@ class ReplicatedNewton:
                     f"its Monte Carlo error is {error:.2g} standard errors at "
                     f"max_particles={self.n}"
                 )
-            elif (
-                length(step, metric) > _SHORT
-                or (objective.limited(step, _SHORT_IN_LOGS) != step).any()
-            ):
+            elif distance > longest or (objective.limited(step, _SHORT_IN_LOGS) != step).any():
                 self.points = []
                 return here._replace(u=u)
             elif error > self.tolerance:
                 wanted += 2
-            elif self.rough and length(step, metric) > self.tolerance + 2 * error * len(u) ** 0.5:
+            elif self.rough and distance > self.tolerance + scatter:
                 self.points = []
             else:
                 noise = noise + self.rough * np.outer(step, step)

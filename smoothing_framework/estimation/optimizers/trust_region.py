@@ -11,6 +11,7 @@ from smoothing_framework.estimation.information import (
     FLATTEST,
     Information,
     involved,
+    last_step,
     observed_information,
 )
 from smoothing_framework.estimation.objective import (
@@ -28,9 +29,9 @@ from smoothing_framework.numerics.arrays import Array
 
 _WARM, _NEAR = 0.1, 0.005  # squared standard errors from the top: after a warm-up; before walks
 _IN_REACH = 4.0  # and from which replicated Newton steps can end the fit
-_LAST_STEP = 0.02  # standard errors; times the central step's ratio to its least, where rough
 _MOST_NOISE = 0.1  # of `Information.noise`
 _BETTER = 1e-3, 1.0  # the gain that makes another maximum the better one: without noise, and with
+_TIE = 1e-4  # in log-likelihood: a few times what a climb leaves ungained
 _WEAK = 1.0  # a standard error on a log scale
 _IDLE = 0.1  # the length of the scores of a size that is a tenth of what would matter, or less
 _HUGE, _ALIKE = 10.0, 4.0  # a mean score on a log scale; its square over its variance
@@ -58,10 +59,11 @@ class TrustRegion(Optimizer):
             if self.tolerance:
                 raise
             return _value(objective, objective.at(objective.visited[-1].u))
+        if point.n_particles and model.distance < 1:  # a climb in noise stops short
+            ahead = point.u + objective.limited(model.newton_step)
+            point = point._replace(u=ahead) if objective.parameters.accepts(ahead) else point
         if self.tolerance:
             return self._refine(objective, point, self.tolerance)
-        if point.n_particles and model.distance < 1:  # a climb in noise stops short
-            point = objective.at(point.u + model.newton_step, point)
         return _value(objective, point)
 
     def _refine(self, objective: Objective, point: Evaluation, tolerance: float) -> Evaluation:
@@ -76,9 +78,12 @@ class TrustRegion(Optimizer):
                 point = climb(_local_maximum(Quadratic.at(objective, higher))).point
                 continue
             point, covariance = information.point, information.covariance(objective.parameters)
+            if higher := _on_bound(objective, point, covariance):
+                point = higher
+                continue
             step = covariance @ point.score
             squared, ahead = float(point.score @ step), point.u + objective.limited(step)
-            last_step = _LAST_STEP * point.central_step / CENTRAL_STEP
+            longest = last_step(objective, covariance) * point.central_step / CENTRAL_STEP
             if point.n_particles and squared < _IN_REACH:
                 if information.noise > _MOST_NOISE:
                     raise Untrusted("the information is lost in Monte Carlo noise")
@@ -89,7 +94,7 @@ class TrustRegion(Optimizer):
                 if found.noise.size:
                     return found._replace(covariance=covariance)
                 point = objective.at(found.u, point)
-            elif not point.n_particles and squared < last_step**2:
+            elif not point.n_particles and squared < longest**2:
                 noise = (point.roughness / point.central_step) ** 2 * covariance
                 top = point.u + step, point.log_likelihood + squared / 2, covariance, noise
                 return Evaluation(*top, active=point.active)
@@ -222,7 +227,22 @@ def _off_saddle(objective: Objective, information: Information) -> Evaluation | 
     return None if top is base else top
 
 
+def _on_bound(objective: Objective, point: Evaluation, covariance: Array) -> Evaluation | None:
+    """The maximum with a size of huge error at zero, if that is as high. A walk along that size
+    alone misses it when the others must move too."""
+    vague = objective.parameters.scaling & (covariance.diagonal() > ENDLESS**2)
+    with contextlib.suppress(*FAILURES):
+        if vague.any() and not point.n_particles:
+            start = objective.at(
+                point.u - ENDLESS * vague, point._replace(active=vague | ~point.free)
+            )
+            found = climb(_local_maximum(climb(Quadratic.at(objective, start)), False)).point
+            if found.active[vague].all() and found.log_likelihood > point.log_likelihood - _TIE:
+                return found
+    return None
+
+
 def _moving(objective: Objective, point: Evaluation) -> str:
     """The names of the parameters that moved most in the second half of the fit."""
     moves = np.abs(point.u - objective.visited[len(objective.visited) // 2].u) / point.scales
-    return ", ".join(objective.parameters.owning(involved(moves[:, None] + 1e-300)))
+    return ", ".join(objective.parameters.owning(involved(moves[:, None] + 1e-100)))
