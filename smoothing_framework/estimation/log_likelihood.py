@@ -14,7 +14,7 @@ from smoothing_framework.engine.diagnostics import Doubts, lasting_collapse, war
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import ComponentError
 from smoothing_framework.estimation import selection
-from smoothing_framework.estimation.objective import pooled
+from smoothing_framework.estimation.objective import pooled, unsteady
 from smoothing_framework.interfaces.likelihood import Accuracy, LikelihoodMethod
 from smoothing_framework.interfaces.models import panel
 from smoothing_framework.interfaces.models.model import StateSpaceModel
@@ -24,8 +24,6 @@ from smoothing_framework.support import seeds
 from smoothing_framework.support.parallel import Executor
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.support.spelling import suggests_keywords
-
-_TOO_NOISY = 1.5  # the sd of one run's log: past it, a few runs seldom show their mean's true error
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -91,8 +89,8 @@ def log_likelihood(
         doubts = {"filter": " ".join(dict.fromkeys(misgivings))} if misgivings else {}
         for part in (part for part in first if part.ess is not None):
             doubts |= lasting_collapse(np.asarray(part.ess), n)
-        if runs and not (sd := logs.std(axis=1, ddof=1).max()) < _TOO_NOISY:
-            doubts["likelihood"] = f"The runs' log-likelihoods have an sd of {sd:.2g}."
+        if erratic := [doubt for row in logs for doubt in unsteady(row)]:
+            doubts["likelihood"] = erratic[0]
         items = list(zip(series, by_series, values, own, strict=True))
         terms = functools.partial(_all_terms, method, model, n, items, given[0] is observations)
         error = math.hypot(*errors) if noisy else 0.0
@@ -105,6 +103,7 @@ def log_likelihood(
     return found
 
 
+@np.errstate(invalid="ignore")  # after an impossible observation, the terms are NaN
 def _all_terms(
     method: LikelihoodMethod, model: StateSpaceModel, n: int, items: Sequence[Any], alone: bool
 ) -> Array | list[Array]:

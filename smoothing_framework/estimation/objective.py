@@ -12,6 +12,7 @@ import numpy as np
 
 from smoothing_framework.accuracy.errorbar import log_mean_exp
 from smoothing_framework.engine.diagnostics import lasting_collapse
+from smoothing_framework.errors import ComponentError, ImpossibleObservationError
 from smoothing_framework.estimation.selection import FAILURES, bind, name_of
 from smoothing_framework.interfaces.likelihood import Likelihood, LikelihoodMethod
 from smoothing_framework.interfaces.models.observations import Observations
@@ -26,6 +27,7 @@ _WARM_UP, _LONG = 800, 2000  # observations: in a warm-up, and from which one pa
 _QUICK_SHARE = 4  # a quick evaluation has this many times fewer particles
 # Steps of differences, in standard errors: forward; and the range of a central one.
 _FORWARD_STEP, CENTRAL_STEP, _WIDEST_STEP = 1e-5, 0.01, 0.5
+_TOO_NOISY = 1.5  # the sd of one run's log: past it, a few runs seldom show their mean's true error
 _WRONG_SCALE = 2.0, 0.7  # decades from its scale at which a step is taken again: smooth, rough
 
 
@@ -165,7 +167,7 @@ class Objective:
         model, near = self.parameters.model(u), near or Evaluation(u)
         parts = bind(self.method, model, self.series, seeds, n, near.parts, quick, self.executor)
         if not math.isfinite(total := float(sum(np.add.reduce(part.terms) for part in parts))):
-            raise OverflowError("the log-likelihood is not finite")
+            raise self._not_finite(np.concatenate([part.terms for part in parts]))
         n = max(part.n_particles for part in parts)
         active = near.active if near.active.size else np.zeros(len(u), bool)
         self.latest = Evaluation(
@@ -202,8 +204,14 @@ class Objective:
         calls = [functools.partial(part.at, model) for model in models for part in point.parts]
         terms = np.concatenate(run_all(calls, self.executor, None)).reshape(len(steps), -1)
         if not np.isfinite(terms).all():
-            raise OverflowError("the log-likelihood is not finite")
+            raise self._not_finite(terms.sum(axis=0))
         return np.asarray(terms - np.concatenate([part.terms for part in point.parts]))
+
+    def _not_finite(self, terms: Array) -> Exception:
+        times = np.concatenate([np.arange(len(y)) for y in self.series])
+        k = int(np.isfinite(np.cumsum(terms)).argmin())
+        kind = ImpossibleObservationError if terms[k] == -math.inf else ComponentError
+        return kind(f"The log-likelihood of {self.method.label} is {terms[k]} at t={times[k]}.")
 
     def differentiated(self, point: Evaluation) -> Evaluation:
         """The point with its scores, by differences, and the scales that those show."""
@@ -282,3 +290,11 @@ def variance_of(estimates: Sequence[float] | Array) -> float:
     if len(estimates) < 2:
         return math.nan
     return float(np.var(estimates, ddof=1)) if np.isfinite(estimates).all() else math.inf
+
+
+def unsteady(estimates: Sequence[float] | Array) -> list[str]:
+    """A sentence, if independent log-likelihoods differ too much for any of them to be trusted."""
+    if not (sd := math.sqrt(variance_of(estimates))) > _TOO_NOISY:
+        return []
+    spread = f"have an sd of {sd:.2g}" if sd < math.inf else "are not all finite"
+    return [f"The log-likelihoods of independent runs {spread}."]

@@ -12,7 +12,7 @@ from smoothing_framework.engine.settings import Settings
 from smoothing_framework.engine.statistics.gradients import score_terms
 from smoothing_framework.errors import UnavailableError
 from smoothing_framework.estimation import selection
-from smoothing_framework.estimation.objective import Objective
+from smoothing_framework.estimation.objective import Objective, unsteady
 from smoothing_framework.estimation.smoothed import calls, smoothing_jobs
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.likelihood import LikelihoodMethod
@@ -28,6 +28,7 @@ from smoothing_framework.support.seeds import Seed
 from smoothing_framework.support.spelling import suggests_keywords
 
 _Draws: TypeAlias = list[tuple[np.random.SeedSequence, int]]
+_RUNS = 4  # of a noisy likelihood, to see whether it can be trusted
 _STEP = 1e-4  # standard errors: where the errors of rounding and of truncation are both near 1e-9
 
 
@@ -84,8 +85,8 @@ def score(
 ) -> Score:
     """Differentiate the log-likelihood of a series, or of a list of them, in each parameter.
 
-    It takes the likelihood that `fit` would. One that is smooth in the parameters gives the score
-    by differences; otherwise it smooths the terms of Fisher's identity.
+    It takes the best likelihood that has a score. One that is smooth in the parameters gives the
+    score by differences; otherwise it smooths the terms of Fisher's identity.
     """
     model = registry.resolve(StateSpaceModel, model)
     settings = Settings(filter, smoother, n_particles, seed, replicates, executor)
@@ -98,7 +99,6 @@ def score(
         objective = Objective(parameters, series, method, n, draws[0][0], executor)
         if method.smooth:
             return *_by_differences(objective, draws, count, final), objective.name
-        method.require("smoothing", needed_by="The score of a likelihood that is not smooth")
         jobs = [job.prepared() for job in smoothing_jobs(method, model, series)]
         terms = score_terms(parameters, parameters.start)
         work = [call for one, size in draws for call in calls(jobs, model, terms, size, one)]
@@ -122,7 +122,8 @@ def _by_differences(
 ) -> tuple[Array, list[Doubts]]:
     """A row for each draw. The second group has twice the step, to show the step's own error."""
     point = objective.at(objective.parameters.start, quick=False, seed=draws[0][0])
-    if (doubts := " ".join(point.misgivings)) and not final:
+    runs = objective.independent([point.u] * _RUNS * bool(point.n_particles), draws[0][1], point)
+    if (doubts := " ".join([*point.misgivings, *unsteady(runs)])) and not final:
         raise selection.Untrusted
     point, rows = objective.differentiated(point), []  # which finds the scales
     for k, (seed, n) in enumerate(draws):

@@ -13,6 +13,7 @@ from smoothing_framework.engine.settings import Settings
 from smoothing_framework.engine.statistics.controls import Controlled
 from smoothing_framework.engine.statistics.gradients import score_terms
 from smoothing_framework.engine.statistics.terms import Terms
+from smoothing_framework.errors import IncompatibleError
 from smoothing_framework.estimation.objective import Evaluation, Objective
 from smoothing_framework.estimation.selection import BAD_VALUES
 from smoothing_framework.interfaces.likelihood import LikelihoodMethod
@@ -44,7 +45,6 @@ class SmoothedObjective(Objective):
         """With the same trace. Raises `IncompatibleError` if the model lacks a density."""
         shared = {f.name: getattr(objective, f.name) for f in attrs.fields(Objective) if f.init}
         model = objective.parameters.model(objective.parameters.start)
-        method.require("smoothing", "using", needed_by="A score that is not smooth")
         first = smoothing_jobs(method, model, objective.series)[0]
         shared["method"] = method.using(first.problem.filter, first.smoother)
         return cls(**shared)
@@ -96,6 +96,8 @@ def smoothing_jobs(
     method: LikelihoodMethod, model: StateSpaceModel, series: Sequence[Observations]
 ) -> list[Job]:
     """A job for each series, with no functional yet."""
+    if not (method.provides("smoothing") and method.provides("using")):
+        raise IncompatibleError(f"{method.label} is not smooth, so it has no score.")
     settings = Settings(*method.smoothing(model, sum(map(len, series))), 1)
     jobs = [Job.of(model, y, None, settings) for y in series]
     for job in jobs:

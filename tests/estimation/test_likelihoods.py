@@ -231,3 +231,37 @@ def test_bad_names_and_pairs(call):
     if call is not sf.log_likelihood:
         with pytest.raises(sf.InputError, match="takes no filter"):
             call(AR1, Y, likelihood="kalman", filter="bootstrap")
+
+
+class Erratic(GridLikelihood):
+    """Smooth on one seed, but with noise of sd 5."""
+
+    name: ClassVar[str] = "erratic"
+    accuracy, rank = "unbiased", 1.0
+
+    def bind(self, rng, *arguments):
+        found, noise = super().bind(rng, *arguments), rng.normal(0, 5 / np.sqrt(len(Y)), len(Y))
+        at, found.terms, found.n_particles = found.at, found.terms + noise, 100
+        found.at = lambda model: at(model) + noise
+        return found
+
+
+@pytest.mark.parametrize("call", [sf.log_likelihood, sf.score])
+def test_a_likelihood_that_is_too_noisy_is_warned_of(call):
+    with pytest.warns(sf.DegeneracyWarning, match="independent runs have an sd"):
+        call(AR1, Y, likelihood=Erratic(), seed=0)
+
+
+@pytest.mark.parametrize("call", [sf.fit, sf.score])
+@pytest.mark.parametrize(
+    ("value", "error"), [(-np.inf, sf.ImpossibleObservationError), (np.nan, sf.ComponentError)]
+)
+def test_terms_that_are_not_finite_are_named(call, value, error):
+    class Holed(KalmanLikelihood):
+        def bind(self, *arguments):
+            found = super().bind(*arguments)
+            found.terms[7] = value
+            return found
+
+    with pytest.raises(error, match=f"Holed is {value} at t=7"):
+        call(AR1, Y, likelihood=Holed())

@@ -356,7 +356,7 @@ def test_guided_standard_errors_are_those_at_the_maximum(series):
 
 
 def test_a_bound_that_other_parameters_must_follow_to():
-    """Whichever is higher, the fit must find the maximum of the model with no noise in the level."""
+    """It is on the bound just when the model with no noise in the level does as well."""
     on_bound = 0
     for series in range(12):
         y = sf.simulate(TrendCycle(level=0.05, error=0.3), 200, seed=series)[1]

@@ -57,7 +57,12 @@ class Posterior:
         """By parameter: (n_chains, n_draws, *its shape), without the warm-up."""
         stopped = [f"It was interrupted, with {self._u.shape[1]} draws in a chain."] * interrupted
         noisy = target.doubts if sampler.uses_likelihood else []
-        self.doubts = [*stopped, *noisy, *self._troubles(chains), *self._missed(target)]
+        self.doubts = [
+            *stopped,
+            *noisy,
+            *self._troubles(chains, target.is_noisy),
+            *self._missed(target),
+        ]
         """What the diagnostics found wrong, as sentences."""
 
     @property
@@ -182,7 +187,7 @@ class Posterior:
             if len(u) and distance(mode, u) > near
         ]
 
-    def _troubles(self, chains: Sequence[Chain]) -> list[str]:
+    def _troubles(self, chains: Sequence[Chain], noisy: bool) -> list[str]:
         length = self._u.shape[1]
         if length < convergence.FEWEST_DRAWS:
             return ["There are too few draws to judge."]
@@ -201,9 +206,8 @@ class Posterior:
         moves = [np.flatnonzero(np.r_[True, np.diff(u, axis=0).any(axis=1), True]) for u in self._u]
         stay = max(int(np.diff(one).max()) for one in moves)
         if stay > min(max(_STUCK * length, _LEAST_STUCK), length - 1):
-            found.append(
-                f"A chain stuck at one value for {stay} draws. More particles may free it."
-            )
+            advice = " More particles may free it." * noisy
+            found.append(f"A chain stuck at one value for {stay} draws.{advice}")
         if (failed := sum(c.n_failures for c in chains)) > _FAILURES * length * len(chains):
             why = next(c.failure for c in chains if c.failure)
             found.append(
