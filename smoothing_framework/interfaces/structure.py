@@ -94,9 +94,9 @@ class Structure:
             isinstance(model, LinearTransitionModel) and isinstance(model, LinearObservationModel)
         ):
             return False
-        # A fit asks this of each model that it builds, and most have no override to try.
-        plain = not overrides.hierarchy_of(model).suspects
-        return plain or (self.observation.linear and self.transition.linear and self.initial.linear)
+        return self._plain or all(
+            law.linear for law in (self.observation, self.transition, self.initial)
+        )
 
     @property
     def why_outdated(self) -> str:
@@ -111,7 +111,13 @@ class Structure:
 
     def derives(self, method: str) -> bool:
         """Whether this is a Gaussian transition's own method, which compiled code may replace."""
-        return self._model.inherits(GaussianTransitionModel, method) and self.transition.gaussian
+        own = self._model.inherits(GaussianTransitionModel, method)
+        return own and (self._plain or self.transition.gaussian)
+
+    @property
+    def _plain(self) -> bool:
+        """Whether there is no override to try: a shortcut for what is asked at every step."""
+        return not overrides.hierarchy_of(self._model).suspects
 
     def reads_time(self, method: str) -> bool:
         """Whether what this method gives may change with `t`. If not, one call serves all times.

@@ -49,7 +49,7 @@ class Quadratic:
         point = point if point.term_scores.size else objective.differentiated(point)
         return cls(objective, point, _outer_product(point), point.scales)
 
-    @functools.cached_property
+    @property
     def slope(self) -> Array:
         """The score."""
         return np.asarray(self.point.score[self.point.free])
@@ -57,9 +57,9 @@ class Quadratic:
     @functools.cached_property
     def metric(self) -> Array:
         """The curvature, with a ridge that keeps a step on a log scale near 2 on any plateau."""
-        logarithmic = self.objective.parameters.logarithmic[self.point.free]
-        ridge = logarithmic * (np.abs(self.slope) / 2 + _LEAST_RIDGE)
-        gain = (self.slope**2 / (self.curvature.diagonal() + ridge)).max(initial=0)
+        logarithmic, slope = self.objective.parameters.logarithmic[self.point.free], self.slope
+        ridge = logarithmic * (np.abs(slope) / 2 + _LEAST_RIDGE)
+        gain = (slope**2 / (self.curvature.diagonal() + ridge)).max(initial=0)
         return np.asarray(self.curvature + np.diag(ridge + logarithmic * _LEAST_RIDGE * gain))
 
     @functools.cached_property
@@ -84,7 +84,7 @@ class Quadratic:
     def moved_to(self, point: Evaluation) -> "Quadratic":
         """The model at another point with scores, which has learnt from the step there."""
         free, curvature, scales = point.free, self.curvature, self.scales
-        step, change = (point.u - self.point.u)[free], self.slope - point.score[free]
+        step, change = (point.u - self.point.u)[free], (self.point.score - point.score)[free]
         drift = np.abs(np.log(point.scales / scales)[free]).max()
         if restart := step @ self.slope > _FAR or drift > _STALE:
             curvature, scales = _outer_product(point), point.scales

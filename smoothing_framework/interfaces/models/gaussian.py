@@ -38,7 +38,7 @@ class GaussianTransitionModel(StateSpaceModel):
             raise ComponentError(f"initial_moments must return (mean, covariance); got {moments}.")
         mean = checked.numbers("initial_moments", 0, moments[0]).astype(float)
         noise = Covariance.of(moments[1], "The second value of initial_moments")
-        if mean.ndim > 1 or mean.size != len(noise.root) or not np.isfinite(mean).all():
+        if mean.ndim > 1 or mean.size != len(noise.root) or numerics.count_non_finite(mean.ravel()):
             raise ComponentError(
                 f"initial_moments returned the mean {mean} with a covariance of shape "
                 f"{noise.matrix.shape}; expected two floats, or shapes (d,) and (d, d)."

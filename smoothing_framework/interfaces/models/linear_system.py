@@ -82,12 +82,12 @@ def _stack(method: str, values: list[Any], times: Any, shape: tuple[int, int]) -
     if not values:
         return np.zeros((1, *shape))
     first = values[0]
-    if method == "transition_cov" and getattr(first, "itemsize", 8) < 8:
-        values = [widened(np.asarray(value)) for value in values]
-    if len(set(map(id, values))) == 1:
+    if len(values) == 1 or len(set(map(id, values))) == 1:
         if type(first) is float and shape == (1, 1) and math.isfinite(first):
             return np.array(first, ndmin=3)
         values = values[:1]
+    if method == "transition_cov" and getattr(first, "itemsize", 8) < 8:
+        values = [widened(np.asarray(value)) for value in values]
     try:
         stack = np.array(values, np.float64)
     except (TypeError, ValueError):  # a number at one time may be a 1 x 1 matrix at another
