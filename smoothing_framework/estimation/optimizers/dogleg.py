@@ -103,12 +103,14 @@ def climb(model: Quadratic, near_enough: float = 0.0) -> Quadratic:
     """To within this squared distance of the top, or as near as the likelihood's noise allows."""
     noisy = model.point.n_particles > 0 or model.point.roughness > _ARRIVED
     goal, refused = max(near_enough, _ARRIVED_IN_NOISE if noisy else _ARRIVED), 0
+    gain = math.inf  # the radius is the length of a Newton step that gains as much as the last did
     for _ in range(_MOST_ROUNDS):
         if not model.distance > goal:
             break
         in_noise = goal >= _ARRIVED_IN_NOISE and model.distance < _NEAR_IN_NOISE
-        steps = _round(model, goal, 0.25 ** (_STEPS * refused))
-        for model in steps:
+        share = min(math.sqrt(max(2 * gain, _FAR) / model.distance), 1.0)
+        for step in (steps := _round(model, goal, share * 0.25 ** (_STEPS * refused))):
+            gain, model = step.point.log_likelihood - model.point.log_likelihood, step
             model.objective.note("newton", model.point)
         refused = 0 if steps else refused + 1
         if refused >= (1 if in_noise else _MOST_REFUSED):
