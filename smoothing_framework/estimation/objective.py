@@ -203,7 +203,7 @@ class Objective:
         models = [self.parameters.model(point.u + step) for step in steps]
         calls = [functools.partial(part.at, model) for model in models for part in point.parts]
         terms = np.concatenate(run_all(calls, self.executor, None)).reshape(len(steps), -1)
-        if not np.isfinite(terms).all():
+        if not math.isfinite(terms.sum()):
             raise self._not_finite(terms.sum(axis=0))
         return np.asarray(terms - np.concatenate([part.terms for part in point.parts]))
 
@@ -227,7 +227,10 @@ class Objective:
             if rough:
                 found = (found - self.changes(point, -steps)) / 2
             scores[due] = found / steps.sum(axis=1, keepdims=True)
-            before, scales = scales, np.minimum(((scores**2).sum(axis=1) + 1e-300) ** -0.5, widest)
+            before, scales = (
+                scales,
+                np.minimum((np.vecdot(scores, scores) + 1e-300) ** -0.5, widest),
+            )
             if not (due := np.abs(np.log10(scales / before)) > _WRONG_SCALE[rough]).any():
                 break
         return point._replace(score=scores.sum(axis=1), term_scores=scores, scales=scales)

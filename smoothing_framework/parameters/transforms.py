@@ -35,7 +35,7 @@ class Interval:
         if self._below and self._above:
             return np.asarray(self._lower + (self._upper - self._lower) / (1 + np.exp(-u)))
         if self._below:
-            return np.asarray(self._lower + np.exp(u))
+            return np.asarray(self._lower + np.exp(u)) if self._lower else np.exp(u)
         return np.asarray(self._upper - np.exp(-u)) if self._above else u
 
     def log_jacobian(self, u: Array) -> float:

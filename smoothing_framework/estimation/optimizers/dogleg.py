@@ -9,7 +9,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -125,30 +125,31 @@ def _round(origin: Quadratic, goal: float, share: float) -> list[Quadratic]:
     objective, start, axes = origin.objective, origin.point, origin.axes
     zero, identity, free_axes = np.zeros(axes.shape[1]), np.eye(axes.shape[1]), axes[start.free]
 
-    @_memoized
-    def value(z: Array) -> Evaluation:
-        if np.abs(axes @ z * objective.parameters.logarithmic).max() > _STEPS * _LONGEST_STEP:
-            return Evaluation(start.u, -math.inf)
-        return objective.trial(start.u + axes @ z, start) if z.any() else start
+    logarithmic = objective.parameters.logarithmic
 
-    @_memoized
+    @_memoized(zero, start)
+    def value(z: Array) -> Evaluation:
+        if np.abs((step := axes @ z) * logarithmic).max() > _STEPS * _LONGEST_STEP:
+            return Evaluation(start.u, -math.inf)
+        return objective.trial(start.u + step, start)
+
+    @_memoized(zero, start)
     def scored(z: Array) -> Evaluation | None:
         try:
-            return objective.differentiated(value(z)) if z.any() else start
+            return objective.differentiated(value(z))
         except FAILURES:  # there is no score, which ends the round
             return None
 
-    @_memoized
+    @_memoized(zero, origin)
     def model(z: Array) -> Quadratic:
         return origin.moved_to(point) if (point := scored(z)) else origin
 
+    @_memoized(zero, identity)
     def hessian(z: Array) -> Array:
-        if not z.any():
-            return identity
         matrix = free_axes.T @ model(z).metric @ free_axes
-        return np.asarray(matrix + _JITTER * np.diag(matrix.diagonal()))
+        return np.asarray(matrix * (1 + _JITTER * identity))
 
-    longest = np.abs(origin.newton_step * objective.parameters.logarithmic).max()
+    longest = np.abs(origin.newton_step * logarithmic).max()
     radius = 1.01 * share * math.sqrt(origin.distance) / max(longest / _LONGEST_STEP, 1.0)
     radii = {"initial_trust_radius": radius, "max_trust_radius": 1e6 * radius}
     result = minimize(  # type: ignore[call-overload]
@@ -161,11 +162,18 @@ def _round(origin: Quadratic, goal: float, share: float) -> list[Quadratic]:
     )
     found: list[Quadratic] = []
     for before, z in itertools.pairwise(result.allvecs):
-        if (z != before).any() and (point := scored(z)):
+        if z.tobytes() != before.tobytes() and (point := scored(z)):
             found.append(found[-1].moved_to(point) if found else model(z))
     return found
 
 
-def _memoized(function: Callable[[Array], T]) -> Callable[[Array], T]:
-    cached = functools.cache(lambda key: function(np.frombuffer(key)))
-    return lambda z: cached(z.tobytes())
+def _memoized(z: Array, value: Any) -> Callable[[Callable[[Array], T]], Callable[[Array], T]]:
+    """A decorator for a function whose value at z is known."""
+
+    def decorated(function: Callable[[Array], T]) -> Callable[[Array], T]:
+        known: dict[bytes, T] = {z.tobytes(): value}
+        return lambda z: (
+            known[k] if (k := z.tobytes()) in known else known.setdefault(k, function(z))
+        )
+
+    return decorated
