@@ -27,8 +27,8 @@ _FAR = 3.0  # the squared length of a step after which the updates start again
 _STALE = 1.0  # and the change in the log of a coordinate's scale
 _LEAST_SHRINK = 0.3  # of a new outer product, by what one step shows of its size
 _LONGEST_STEP = 5.0  # on a log scale
-_STEPS = 2  # that SciPy tries in a round; each refusal cuts the radius by four
-_MOST_ROUNDS, _MOST_REFUSED = 40, 3
+_STEPS = 3  # in a round; with 2, a Kalman fit took 6% longer. Each refusal cuts the radius by four
+_MOST_ROUNDS, _MOST_REFUSED = 27, 2
 _JITTER = 1e-10  # on a unit diagonal, which keeps a near-singular matrix positive
 
 
