@@ -64,7 +64,11 @@ def examine(objective: Objective, point: Evaluation, k: int, n: int = 0, sd: flo
         if end > max(here, top.log_likelihood - 2 * error) - margin - error:
             active[k] = True
             interior = back[-2].u[k] if back[2:] else point.u[k]
-            return Verdict(out[-1]._replace(active=active), False, False, interior)
+            # The walk may have gone flat a hundredth of a standard error short of the bound.
+            outward = axis if first_open else -axis
+            further = None if n else evaluate(out[-1].u + outward * _DECADE / 2, out[-1])
+            last = further if further and further.log_likelihood > end - flat else out[-1]
+            return Verdict(last._replace(active=active), False, False, interior)
     improved = top.log_likelihood > here + margin + 2 * error
     point = (top if improved else point)._replace(active=active)
     return Verdict(point, improved, first_open and second_open and not improved, point.u[k])

@@ -19,6 +19,7 @@ ENDLESS = 10.0  # a standard error on a log scale that means a ridge to a bound
 _NEAR_BOUND = 4.0  # log-odds
 _LARGE_ARRAY = 5  # coordinates: with more, measuring all their pairs would rule the cost
 _AGREEMENT = 0.15  # of a variance: the most that a measurement may correct an inferred one by
+_TOO_SHARP = 2.0  # a step, over what its curvature calls for; 10 halved errors at a unit root
 _DEPENDENT = 3e-4  # the least singular value of the scores, each scaled to length 1
 _NO_EFFECT = 1e-7  # the length of a coordinate's scores, times its scale
 _INVOLVED = 0.1  # a coordinate's share of a direction, beside the largest
@@ -159,6 +160,11 @@ def _from_terms(objective: Objective, point: Evaluation) -> Information:
                 matrix[i, j] = matrix[j, i] = (both - matrix[i, i] - matrix[j, j]) / 2
 
     scores, curvatures = differences(identity)
+    sharpness = np.abs(curvatures.sum(axis=1)).clip(1) ** 0.5
+    if sharpness.max() > _TOO_SHARP and not point.roughness:  # as where all scores vanish
+        shorter = np.where(sharpness > _TOO_SHARP, _TOO_SHARP * sharpness, 1.0)
+        axes, scales = axes / shorter[:, None], scales / shorter
+        scores, curvatures = differences(identity)
     owners = np.array(objective.parameters.owners)[free]
     matrix, inferred = np.diag(curvatures.sum(axis=1)), np.zeros(identity.shape, bool)
     for own in (own for name in set(owners) if (own := owners == name).sum() > _LARGE_ARRAY):

@@ -365,3 +365,34 @@ def test_a_bound_that_other_parameters_must_follow_to():
         assert ("level" in fit.at_bound) == (fit.log_likelihood < without.log_likelihood + 1e-4)
         on_bound += "level" in fit.at_bound
     assert 0 < on_bound < 12
+
+
+def test_standard_errors_at_a_unit_root_where_the_scores_vanish():
+    y = sf.simulate(TrendCycle(), 150, seed=2)[1]
+    start = TrendCycle(level=1e-8, cycle=0.675, phi=(1.4062, -0.4063))
+    fit = sf.fit(start, y, fixed=["level", "error"])
+    assert sum(fit.parameters["phi"]) == pytest.approx(1, abs=1e-3)
+
+    def log_likelihood(v):
+        model = attrs.evolve(fit.model, cycle=fit.model.cycle + v[0], phi=fit.model.phi + v[1:])
+        return sf.exact.kalman(model, y).log_likelihood
+
+    steps, signs = 1e-3 * np.array([[1, 0, 0], [0, 1, -1], [0, 0.01, 0]]), (1, -1)
+    information = [
+        [
+            -sum(s * t * log_likelihood(s * a + t * b) for s in signs for t in signs) / 4
+            for a in steps
+        ]
+        for b in steps
+    ]
+    exact = np.sqrt((steps.T @ np.linalg.inv(information) @ steps).diagonal())
+    assert fit.to_frame().standard_error.to_numpy() == pytest.approx(exact, rel=0.03)
+
+
+def test_a_guided_climb_that_stops_far_off_goes_on():
+    y = sf.simulate(TrendCycle(), 200, seed=3)[1]
+    exact = sf.fit(TrendCycle(), y, fixed="error").log_likelihood
+    for seed in range(2):
+        start = TrendCycle(level=1, cycle=1, phi=(0.5, 0))
+        fit = sf.fit(start, y, fixed="error", likelihood="guided", seed=seed)
+        assert fit.log_likelihood == pytest.approx(exact, abs=0.01)

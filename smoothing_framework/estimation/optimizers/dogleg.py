@@ -108,8 +108,8 @@ def climb(model: Quadratic, near_enough: float = 0.0) -> Quadratic:
         if not model.distance > goal:
             break
         in_noise = goal >= _ARRIVED_IN_NOISE and model.distance < _NEAR_IN_NOISE
-        share = min(math.sqrt(max(2 * gain, _FAR) / model.distance), 1.0)
-        for step in (steps := _round(model, goal, share * 0.25 ** (_STEPS * refused))):
+        share = min(math.sqrt(max(2 * gain, _FAR) / model.distance), 1) / 4 ** (_STEPS * refused)
+        for step in (steps := _round(model, goal, share, _STEPS - in_noise)):
             gain, model = step.point.log_likelihood - model.point.log_likelihood, step
             model.objective.note("newton", model.point)
         refused = 0 if steps else refused + 1
@@ -118,7 +118,7 @@ def climb(model: Quadratic, near_enough: float = 0.0) -> Quadratic:
     return model
 
 
-def _round(origin: Quadratic, goal: float, share: float) -> list[Quadratic]:
+def _round(origin: Quadratic, goal: float, share: float, n_steps: int) -> list[Quadratic]:
     """The points that SciPy moves to. Its first radius is this share of a Newton step."""
     from scipy.optimize import minimize
 
@@ -158,7 +158,7 @@ def _round(origin: Quadratic, goal: float, share: float) -> list[Quadratic]:
         method="dogleg",
         jac=lambda z: -point.score @ axes if (point := scored(z)) else zero,
         hess=hessian,
-        options=radii | {"gtol": math.sqrt(goal), "maxiter": _STEPS, "return_all": True},
+        options=radii | {"gtol": math.sqrt(goal), "maxiter": n_steps, "return_all": True},
     )
     found: list[Quadratic] = []
     for before, z in itertools.pairwise(result.allvecs):

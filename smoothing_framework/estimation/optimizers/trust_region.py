@@ -19,6 +19,7 @@ from smoothing_framework.estimation.objective import (
     Evaluation,
     Objective,
     Stop,
+    magnitudes,
     pooled,
 )
 from smoothing_framework.estimation.optimizers.base import Optimizer
@@ -36,6 +37,7 @@ _WEAK = 1.0  # a standard error on a log scale
 _IDLE = 0.1  # the length of the scores of a size that is a tenth of what would matter, or less
 _HUGE, _ALIKE = 10.0, 4.0  # a mean score on a log scale; its square over its variance
 _OFF_SADDLE = 1.0, -1.0, 0.2, -0.2, 5.0, -5.0  # the steps to try, in each coordinate's scale
+_UP_SLOPE = 0.1, 0.03, 0.01  # and along the score, in each coordinate's magnitude
 _MOST_ROUNDS = 12
 _RUNS = 6  # for the value of a noisy likelihood, where only that is wanted
 
@@ -74,7 +76,7 @@ class TrustRegion(Optimizer):
             if not point.free.any():
                 return point._replace(covariance=(none := np.diag(0 * point.u)), noise=none)
             information = observed_information(objective, point)
-            if higher := _off_saddle(objective, information):
+            if higher := _off_saddle(objective, information) or _up_slope(objective, information):
                 point = climb(_local_maximum(Quadratic.at(objective, higher))).point
                 continue
             point, covariance = information.point, information.covariance(objective.parameters)
@@ -225,6 +227,21 @@ def _off_saddle(objective: Objective, information: Information) -> Evaluation | 
         return None
     top = bounds.best_along(objective, base, np.array([ridge, -ridge]) / longest)
     return None if top is base else top
+
+
+def _up_slope(objective: Objective, information: Information) -> Evaluation | None:
+    """A clearly higher point, if no maximum shows because the climb stopped far from one.
+
+    That happens where the terms' scores are huge and cancel, as a guide's do if a model explodes.
+    """
+    if information.weakest()[0] > FLATTEST:
+        return None
+    point = information.point
+    sizes = magnitudes(point.u, objective.parameters.logarithmic)
+    step = sizes**2 * point.score / (np.linalg.norm(sizes * point.score) + 1e-300)
+    tried = (objective.trial(point.u + share * step, point) for share in _UP_SLOPE)
+    least = point.log_likelihood + _BETTER[1]
+    return next((one for one in tried if one.log_likelihood > least), None)
 
 
 def _on_bound(objective: Objective, point: Evaluation, covariance: Array) -> Evaluation | None:
