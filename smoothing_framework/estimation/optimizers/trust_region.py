@@ -8,8 +8,6 @@ import numpy as np
 from smoothing_framework.estimation import bounds
 from smoothing_framework.estimation.information import (
     ENDLESS,
-    FLATTEST,
-    Information,
     involved,
     last_step,
     observed_information,
@@ -19,25 +17,22 @@ from smoothing_framework.estimation.objective import (
     Evaluation,
     Objective,
     Stop,
-    magnitudes,
     pooled,
 )
 from smoothing_framework.estimation.optimizers.base import Optimizer
 from smoothing_framework.estimation.optimizers.dogleg import Quadratic, climb
 from smoothing_framework.estimation.optimizers.replicated import ReplicatedNewton
+from smoothing_framework.estimation.optimizers.saddles import BETTER, off_saddle, up_slope
 from smoothing_framework.estimation.selection import FAILURES, Untrusted
 from smoothing_framework.numerics.arrays import Array
 
 _WARM, _NEAR = 0.1, 0.005  # squared standard errors from the top: after a warm-up; before walks
 _IN_REACH = 4.0  # and from which replicated Newton steps can end the fit
 _MOST_NOISE = 0.1  # of `Information.noise`
-_BETTER = 1e-3, 1.0  # the gain that makes another maximum the better one: without noise, and with
 _TIE = 1e-4  # in log-likelihood: a few times what a climb leaves ungained
 _WEAK = 1.0  # a standard error on a log scale
 _IDLE = 0.1  # the length of the scores of a size that is a tenth of what would matter, or less
 _HUGE, _ALIKE = 10.0, 4.0  # a mean score on a log scale; its square over its variance
-_OFF_SADDLE = 1.0, -1.0, 0.2, -0.2, 5.0, -5.0  # the steps to try, in each coordinate's scale
-_UP_SLOPE = 0.1, 0.03, 0.01  # and along the score, in each coordinate's magnitude
 _MOST_ROUNDS = 12
 _RUNS = 6  # for the value of a noisy likelihood, where only that is wanted
 
@@ -76,7 +71,7 @@ class TrustRegion(Optimizer):
             if not point.free.any():
                 return point._replace(covariance=(none := np.diag(0 * point.u)), noise=none)
             information = observed_information(objective, point)
-            if higher := _off_saddle(objective, information) or _up_slope(objective, information):
+            if higher := off_saddle(objective, information) or up_slope(objective, information):
                 point = climb(_local_maximum(Quadratic.at(objective, higher))).point
                 continue
             point, covariance = information.point, information.covariance(objective.parameters)
@@ -199,7 +194,7 @@ def _better(model: Quadratic, u: Array | None) -> Quadratic:
     with contextlib.suppress(*FAILURES):
         other = model if u is None else climb(Quadratic.at(objective, objective.at(u)), _NEAR)
     gain = other.point.log_likelihood - model.point.log_likelihood
-    return _local_maximum(other, False) if gain > _BETTER[model.point.n_particles > 0] else model
+    return _local_maximum(other, False) if gain > BETTER[model.point.n_particles > 0] else model
 
 
 def _suggested(objective: Objective) -> Array | None:
@@ -207,41 +202,6 @@ def _suggested(objective: Objective) -> Array | None:
     with contextlib.suppress(*FAILURES, ValueError):
         return objective.parameters.suggested(np.concatenate([y.values for y in objective.series]))
     return None
-
-
-def _off_saddle(objective: Objective, information: Information) -> Evaluation | None:
-    """A higher point along the direction of least curvature, if this is a saddle or a ridge."""
-    point, (size, direction) = information.point, information.weakest()
-    step, ridge = np.zeros((2, len(point.u)))
-    step[point.free], ridge[point.free] = direction, direction * information.units
-    longest = np.abs(ridge * objective.parameters.logarithmic).max()
-    on_saddle, on_ridge = size <= -FLATTEST, longest**2 > ENDLESS**2 * max(size, 0.0)
-    if not (on_saddle or on_ridge):
-        return None
-    base = objective.at(point.u, point)
-    for share in _OFF_SADDLE if on_saddle else ():
-        ahead = objective.trial(point.u + objective.limited(share * step * point.scales), base)
-        if ahead.log_likelihood > base.log_likelihood + _BETTER[point.n_particles > 0] / 10:
-            return ahead
-    if not on_ridge:
-        return None
-    top = bounds.best_along(objective, base, np.array([ridge, -ridge]) / longest)
-    return None if top is base else top
-
-
-def _up_slope(objective: Objective, information: Information) -> Evaluation | None:
-    """A clearly higher point, if no maximum shows because the climb stopped far from one.
-
-    That happens where the terms' scores are huge and cancel, as a guide's do if a model explodes.
-    """
-    if information.weakest()[0] > FLATTEST:
-        return None
-    point = information.point
-    sizes = magnitudes(point.u, objective.parameters.logarithmic)
-    step = sizes**2 * point.score / (np.linalg.norm(sizes * point.score) + 1e-300)
-    tried = (objective.trial(point.u + share * step, point) for share in _UP_SLOPE)
-    least = point.log_likelihood + _BETTER[1]
-    return next((one for one in tried if one.log_likelihood > least), None)
 
 
 def _on_bound(objective: Objective, point: Evaluation, covariance: Array) -> Evaluation | None:
