@@ -1,7 +1,7 @@
 """The likelihood of a plain particle filter, which serves any model."""
 
 import contextlib
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import attrs
 import numpy as np
@@ -51,7 +51,11 @@ class ParticleLikelihood(sf.LikelihoodMethod):
             n_particles=n,
             n_observations=len(observations),
         )
-        return _Run(problem, observations, _seed(rng))
+        # An unused generator stands for its own seed, so that a seed keeps its released numbers.
+        own = rng.bit_generator.seed_seq
+        unused = np.random.PCG64(cast(Any, own)).state == rng.bit_generator.state
+        drawn = _seed(rng)
+        return _Run(problem, observations, own if unused else drawn)
 
     def smoothing(
         self, model: sf.StateSpaceModel, n_observations: int, n_paths: int | None = None
