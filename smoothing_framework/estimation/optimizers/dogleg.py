@@ -27,8 +27,10 @@ _FAR = 3.0  # the squared length of a step after which the updates start again
 _STALE = 1.0  # and the change in the log of a coordinate's scale
 _LEAST_SHRINK = 0.3  # of a new outer product, by what one step shows of its size
 _LONGEST_STEP = 5.0  # on a log scale
-_STEPS = 3  # in a round; with 2, a Kalman fit took 6% longer. Each refusal cuts the radius by four
-_MOST_ROUNDS, _MOST_REFUSED = 27, 2
+# That SciPy tries in a round. A third has a staler curvature, and pays only where evaluations are
+# as cheap as SciPy's set-up: it took 6% off a Kalman fit, and added 7% to one on the grid.
+_STEPS, _STEPS_IF_EXACT = 2, 3
+_MOST_ROUNDS, _MOST_REFUSED = 40, 3
 _JITTER = 1e-10  # on a unit diagonal, which keeps a near-singular matrix positive
 
 
@@ -103,13 +105,14 @@ def climb(model: Quadratic, near_enough: float = 0.0) -> Quadratic:
     """To within this squared distance of the top, or as near as the likelihood's noise allows."""
     noisy = model.point.n_particles > 0 or model.point.roughness > _ARRIVED
     goal, refused = max(near_enough, _ARRIVED_IN_NOISE if noisy else _ARRIVED), 0
+    n_steps = _STEPS_IF_EXACT if model.point.exact else _STEPS
     gain = math.inf  # the radius is the length of a Newton step that gains as much as the last did
     for _ in range(_MOST_ROUNDS):
         if not model.distance > goal:
             break
         in_noise = goal >= _ARRIVED_IN_NOISE and model.distance < _NEAR_IN_NOISE
-        share = min(math.sqrt(max(2 * gain, _FAR) / model.distance), 1) / 4 ** (_STEPS * refused)
-        for step in (steps := _round(model, goal, share, _STEPS - in_noise)):
+        share = min(math.sqrt(max(2 * gain, _FAR) / model.distance), 1) / 4 ** (n_steps * refused)
+        for step in (steps := _round(model, goal, share, n_steps)):
             gain, model = step.point.log_likelihood - model.point.log_likelihood, step
             model.objective.note("newton", model.point)
         refused = 0 if steps else refused + 1
@@ -129,7 +132,7 @@ def _round(origin: Quadratic, goal: float, share: float, n_steps: int) -> list[Q
 
     @_memoized(zero, start)
     def value(z: Array) -> Evaluation:
-        if np.abs((step := axes @ z) * logarithmic).max() > _STEPS * _LONGEST_STEP:
+        if np.abs((step := axes @ z) * logarithmic).max() > n_steps * _LONGEST_STEP:
             return Evaluation(start.u, -math.inf)
         return objective.trial(start.u + step, start)
 
