@@ -54,9 +54,7 @@ class ForwardSummaries(ABC):
     @property
     def log_likelihood_terms(self) -> Array:
         """(T + 1,): log p(y_t | y_0..y_{t-1}). They sum to `log_likelihood`."""
-        totals = np.cumsum([run._terms() for run in self._single_runs()], axis=1)
-        terms = np.diff(np.logaddexp.reduce(totals) - np.log(len(totals)), prepend=0.0)
-        return np.asarray(terms)
+        return pooled_terms([run._terms() for run in self._single_runs()])
 
     def forecast(self, steps: int = 1) -> Forecast:
         """The states and observations 1 to `steps` steps after the data end."""
@@ -112,3 +110,9 @@ class ForwardSummaries(ABC):
     def _outset(self) -> ForwardPass:
         """A pass that is asked only for its model and first particles, so need not be run."""
         return self.forward
+
+
+def pooled_terms(runs: list[Array]) -> Array:
+    """From each run's terms, the steps in the log of the mean likelihood of the data so far."""
+    totals = np.cumsum(runs, axis=1)
+    return np.asarray(np.diff(np.logaddexp.reduce(totals) - np.log(len(totals)), prepend=0.0))

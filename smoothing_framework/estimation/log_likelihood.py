@@ -11,6 +11,7 @@ import numpy as np
 
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.diagnostics import Doubts, lasting_collapse, warn_of
+from smoothing_framework.engine.forward_summaries import pooled_terms
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import ComponentError
 from smoothing_framework.estimation import selection
@@ -112,8 +113,7 @@ def _all_terms(
         if method.provides("predictive_terms"):
             terms = np.array(method.predictive_terms(np.random.default_rng(seed), model, y, n))
             terms[y.times_seen] += (total - terms.sum()) / max(len(y.times_seen), 1)
-        else:  # each is the step in the log of the mean likelihood of the data so far
-            so_far = np.logaddexp.reduce([np.cumsum(part.terms) for part in parts])
-            terms = np.diff(so_far, prepend=math.log(len(parts)))
+        else:
+            terms = pooled_terms([part.terms for part in parts])
         found.append(terms)
     return found[0] if alone else found
