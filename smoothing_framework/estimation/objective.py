@@ -17,7 +17,7 @@ from smoothing_framework.estimation.selection import FAILURES, bind, name_of
 from smoothing_framework.interfaces.likelihood import Likelihood, LikelihoodMethod
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.parameters.coordinates import Parameters
+from smoothing_framework.parameters.coordinates import Parameters, magnitudes
 from smoothing_framework.support.parallel import Executor, run_all
 from smoothing_framework.support.seeds import child
 
@@ -274,11 +274,6 @@ class Objective:
             raise Stop(f"{self.parameters.owners[travelled.argmax()]} ran to a bound")
         if len(self.trace) > self.max_iterations:
             raise Stop(f"it reached max_iterations={self.max_iterations}")
-
-
-def magnitudes(u: Array, logarithmic: Array) -> Array:
-    """The size of a large change in each coordinate, before the data have been asked."""
-    return np.where(logarithmic | (u == 0), 1.0, np.abs(u))
 
 
 def pooled(estimates: Sequence[float] | Array) -> tuple[float, float]:

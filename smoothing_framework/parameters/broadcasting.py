@@ -16,7 +16,7 @@ from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.parameters.coordinates import Parameters
+from smoothing_framework.parameters.coordinates import Parameters, magnitudes
 from smoothing_framework.parameters.names import replaced
 from smoothing_framework.support.common_random import CommonRandomNumbers
 
@@ -90,7 +90,7 @@ class _Trial:
     ) -> None:
         rng, start = np.random.default_rng(0), parameters.start
         self._parameters, self._base = parameters, parameters.model(start)
-        sizes = np.where(parameters.logarithmic | (start == 0), 1.0, abs(start))
+        sizes = magnitudes(start, parameters.logarithmic)
         self._u = start + sizes * rng.uniform(-_SPREAD, _SPREAD, (_MODELS, len(start)))
         # A count that is no other axis's length, so that a wrong placement cannot fit by chance.
         taken = {

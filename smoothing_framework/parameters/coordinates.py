@@ -198,6 +198,11 @@ class Parameters:
         return sum(transform.log_jacobian(u[piece]) for transform, piece in pieces)
 
 
+def magnitudes(u: Array, logarithmic: Array) -> Array:
+    """The size of a large change in each coordinate, before the data have been asked."""
+    return np.where(logarithmic | (u == 0), 1.0, np.abs(u))
+
+
 def _held_labels(model: Any, declared: Mapping[str, Field], fixed: list[str]) -> list[str]:
     """Those in `fixed`, and the `known_parameters` of the model and of each value that it holds."""
     owners = {"": model} | {f"{name}.": field.value for name, field in declared.items()}

@@ -12,7 +12,7 @@ from smoothing_framework.engine import registry
 from smoothing_framework.errors import SmoothingError
 from smoothing_framework.interfaces import KINDS
 from smoothing_framework.interfaces.component import Component
-from smoothing_framework.interfaces.fields import DOMAIN_KEY
+from smoothing_framework.interfaces.fields import is_parameter
 from smoothing_framework.numerics.arrays import Array
 
 _COLLECTIONS = Mapping, tuple, list
@@ -134,5 +134,4 @@ def _fixed_sizes(value: Any) -> set[str]:
         return set()
     if isinstance(value, _COLLECTIONS):
         return set(_parts(value))
-    domains = {f.alias: f.metadata.get(DOMAIN_KEY) for f in attrs.fields(type(value))}
-    return {name for name, domain in domains.items() if domain and domain.fitted}
+    return {field.alias for field in attrs.fields(type(value)) if is_parameter(field)}

@@ -17,7 +17,6 @@ from smoothing_framework.estimation.objective import (
     Evaluation,
     Iteration,
     Objective,
-    magnitudes,
     pooled,
 )
 from smoothing_framework.estimation.optimizers.base import Optimizer
@@ -25,7 +24,7 @@ from smoothing_framework.estimation.optimizers.starts import Starts, starting_po
 from smoothing_framework.estimation.optimizers.swarm import Rows, Swarm
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters import broadcasting
-from smoothing_framework.parameters.coordinates import Parameters
+from smoothing_framework.parameters.coordinates import Parameters, magnitudes
 from smoothing_framework.support.parallel import run_all
 
 _WIDEST = 0.8  # the sd of a whole pass's walk on a log scale, at first and at most

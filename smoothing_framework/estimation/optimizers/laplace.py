@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smoothing_framework.estimation.objective import Evaluation, magnitudes
+from smoothing_framework.estimation.objective import Evaluation
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.parameters.coordinates import magnitudes
 
 _ROUNDS = 40
 _LONGEST_LOG = 3.0  # a step along a coordinate that is a log

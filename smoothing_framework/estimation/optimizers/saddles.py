@@ -4,7 +4,8 @@ import numpy as np
 
 from smoothing_framework.estimation import bounds
 from smoothing_framework.estimation.information import ENDLESS, FLATTEST, Information
-from smoothing_framework.estimation.objective import Evaluation, Objective, magnitudes
+from smoothing_framework.estimation.objective import Evaluation, Objective
+from smoothing_framework.parameters.coordinates import magnitudes
 
 BETTER = 1e-3, 1.0  # the gain that makes another maximum the better one: without noise, and with
 _OFF_SADDLE = 1.0, -1.0, 0.2, -0.2, 5.0, -5.0  # the steps to try, in each coordinate's scale
