@@ -90,9 +90,12 @@ def fit(
     tried: list[Objective] = []
 
     def attempt(chosen: LikelihoodMethod, final: bool) -> FitResult:
-        objective = Objective(parameters, series, chosen, min(n, most), root, executor, limit, tick)
         if tried:  # it goes on from where the last likelihood failed
             objective = attrs.evolve(tried[-1], method=chosen)
+        else:
+            objective = Objective(
+                parameters, series, chosen, min(n, most), root, executor, limit, tick
+            )
         objective.farthest = _FARTHEST[chosen.smooth]
         tried.append(objective)
         return _run(*_plan(objective, method, settings, starts, (most, tolerance)), final)

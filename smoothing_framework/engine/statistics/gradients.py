@@ -38,7 +38,6 @@ class _Own:
         self._model, self._method, self._width = model, method, len(u)
         blocks = parameters.layout.restore(parameters.jacobian(u).T)
         self._blocks = {name: (b.shape[1:], b.reshape(len(u), -1)) for name, b in blocks.items()}
-        self._declared = parameters.declared(model)
         self._chains: dict[tuple[str, ...], Array] = {}
 
     def __call__(self, *arguments: Any) -> Array:
@@ -65,7 +64,7 @@ class _Own:
     def _chain(self, names: tuple[str, ...]) -> Array:
         """The derivatives in u of the entries of those parameters that are free."""
         for name in names:
-            if not (name in self._declared or hasattr(self._model, name)):
+            if not (hasattr(self._model, name) or name in Parameters.declared(self._model)):
                 raise ComponentError(
                     unknown_name(f"parameter in {self._method}", name, self._blocks)
                 )

@@ -6,7 +6,7 @@ that the last one left. Here the walk's covariance follows the swarm, and not a 
 
 import contextlib
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -60,8 +60,10 @@ class IteratedFiltering(Optimizer):
         abilities = broadcasting.examine(parameters, series)
         passes = functools.partial(_passes, parameters, abilities, series, n)
         self._in_groups = groups = abilities.needs_groups
-        best: Any = passes(points[0], new_seed()) if len(points) == 1 else None
-        if best is None:
+        best: Iterable[Evaluation]
+        if len(points) == 1:
+            best = passes(points[0], new_seed())
+        else:
             calls = [functools.partial(_listed, passes, u, new_seed()) for u in points]
             each = run_all(calls, objective.executor, None)
             runs = objective.independent([one[-1].u for one in each for _ in range(_RUNS)], n)
