@@ -35,7 +35,7 @@ _JITTER = 1e-10  # on a unit diagonal, which keeps a near-singular matrix positi
 
 
 @attrs.frozen(eq=False, slots=False)
-class Quadratic:
+class LocalModel:
     """A local model of the log-likelihood, in the free coordinates of a point that has scores."""
 
     objective: Objective
@@ -46,7 +46,7 @@ class Quadratic:
     updated: bool = False
 
     @classmethod
-    def at(cls, objective: Objective, point: Evaluation) -> "Quadratic":
+    def at(cls, objective: Objective, point: Evaluation) -> "LocalModel":
         """From the outer product."""
         point = point if point.term_scores.size else objective.differentiated(point)
         return cls(objective, point, _outer_product(point), point.scales)
@@ -83,7 +83,7 @@ class Quadratic:
         """The squared length of a Newton step, in standard errors."""
         return float(self.point.score @ self.newton_step)
 
-    def moved_to(self, point: Evaluation) -> "Quadratic":
+    def moved_to(self, point: Evaluation) -> "LocalModel":
         """The model at another point with scores, which has learnt from the step there."""
         free, curvature, scales = point.free, self.curvature, self.scales
         step, change = (point.u - self.point.u)[free], (self.point.score - point.score)[free]
@@ -93,7 +93,7 @@ class Quadratic:
         if (restart or not self.updated) and step @ change > 0:
             ratio = step @ change / (step @ curvature @ step)
             curvature = curvature * min(max(ratio, _LEAST_SHRINK), 1.0)
-        return Quadratic(self.objective, point, bfgs_update(curvature, step, change), scales, True)
+        return LocalModel(self.objective, point, bfgs_update(curvature, step, change), scales, True)
 
 
 def _outer_product(point: Evaluation) -> Array:
@@ -101,7 +101,7 @@ def _outer_product(point: Evaluation) -> Array:
     return np.asarray(scores @ scores.T + np.diag(floor))
 
 
-def climb(model: Quadratic, near_enough: float = 0.0) -> Quadratic:
+def climb(model: LocalModel, near_enough: float = 0.0) -> LocalModel:
     """To within this squared distance of the top, or as near as the likelihood's noise allows."""
     noisy = model.point.n_particles > 0 or model.point.roughness > _ARRIVED
     goal, refused = max(near_enough, _ARRIVED_IN_NOISE if noisy else _ARRIVED), 0
@@ -121,7 +121,7 @@ def climb(model: Quadratic, near_enough: float = 0.0) -> Quadratic:
     return model
 
 
-def _round(origin: Quadratic, goal: float, share: float, n_steps: int) -> list[Quadratic]:
+def _round(origin: LocalModel, goal: float, share: float, n_steps: int) -> list[LocalModel]:
     """The points that SciPy moves to. Its first radius is this share of a Newton step."""
     from scipy.optimize import minimize
 
@@ -144,7 +144,7 @@ def _round(origin: Quadratic, goal: float, share: float, n_steps: int) -> list[Q
             return None
 
     @_memoized(zero, origin)
-    def model(z: Array) -> Quadratic:
+    def model(z: Array) -> LocalModel:
         return origin.moved_to(point) if (point := scored(z)) else origin
 
     @_memoized(zero, identity)
@@ -163,7 +163,7 @@ def _round(origin: Quadratic, goal: float, share: float, n_steps: int) -> list[Q
         hess=hessian,
         options=radii | {"gtol": math.sqrt(goal), "maxiter": n_steps, "return_all": True},
     )
-    found: list[Quadratic] = []
+    found: list[LocalModel] = []
     for before, z in itertools.pairwise(result.allvecs):
         if z.tobytes() != before.tobytes() and (point := scored(z)):
             found.append(found[-1].moved_to(point) if found else model(z))

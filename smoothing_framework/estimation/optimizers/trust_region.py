@@ -20,7 +20,7 @@ from smoothing_framework.estimation.objective import (
     pooled,
 )
 from smoothing_framework.estimation.optimizers.base import Optimizer
-from smoothing_framework.estimation.optimizers.dogleg import Quadratic, climb
+from smoothing_framework.estimation.optimizers.dogleg import LocalModel, climb
 from smoothing_framework.estimation.optimizers.replicated import ReplicatedNewton
 from smoothing_framework.estimation.optimizers.saddles import BETTER, off_saddle, up_slope
 from smoothing_framework.estimation.selection import FAILURES, Untrusted
@@ -72,7 +72,7 @@ class TrustRegion(Optimizer):
                 return point._replace(covariance=(none := np.diag(0 * point.u)), noise=none)
             information = observed_information(objective, point)
             if higher := off_saddle(objective, information) or up_slope(objective, information):
-                point = climb(_local_maximum(Quadratic.at(objective, higher))).point
+                point = climb(_local_maximum(LocalModel.at(objective, higher))).point
                 continue
             point, covariance = information.point, information.covariance(objective.parameters)
             if higher := _on_bound(objective, point, covariance):
@@ -101,7 +101,7 @@ class TrustRegion(Optimizer):
                 if squared < 1 and fall < 3 * point.roughness:
                     point = there
                 else:
-                    model = Quadratic.at(objective, objective.differentiated(point))
+                    model = LocalModel.at(objective, objective.differentiated(point))
                     model = attrs.evolve(model, curvature=information.matrix, updated=True)
                     point = climb(_local_maximum(model, restart=False)).point
         raise Untrusted(f"no maximum was found: {_moving(objective, point)} would not settle")
@@ -123,13 +123,13 @@ def _value(objective: Objective, point: Evaluation) -> Evaluation:
     return point._replace(log_likelihood=value, standard_error=error)
 
 
-def _start(objective: Objective, start: Evaluation) -> tuple[Quadratic, bool]:
+def _start(objective: Objective, start: Evaluation) -> tuple[LocalModel, bool]:
     """Where to climb from, and whether the start was off by an order of magnitude."""
     first = objective.warm_up() if objective.is_long and not start.covariance.size else objective
 
-    def begin(point: Evaluation) -> Quadratic:
+    def begin(point: Evaluation) -> LocalModel:
         first.note("newton", point)
-        return Quadratic.at(first, point)
+        return LocalModel.at(first, point)
 
     model = None
     with contextlib.suppress(*FAILURES):
@@ -147,11 +147,11 @@ def _start(objective: Objective, start: Evaluation) -> tuple[Quadratic, bool]:
         model = begin(point)
     if first is not objective:
         objective.note("newton", point := objective.at(climb(model, _WARM).point.u))
-        model = Quadratic.at(objective, point)
+        model = LocalModel.at(objective, point)
     return model, wild
 
 
-def _is_wild(model: Quadratic) -> bool:
+def _is_wild(model: LocalModel) -> bool:
     """A scale that is far too small has huge scores, and one far too large has the same score at
     every time. Both are judged for one entry of an observation."""
     objective, point = model.objective, model.point
@@ -161,7 +161,7 @@ def _is_wild(model: Quadratic) -> bool:
     return bool(((pulls > _HUGE) | ((means**2 > _ALIKE * variances) & (pulls > _IDLE))).any())
 
 
-def _weak(model: Quadratic) -> Array:
+def _weak(model: LocalModel) -> Array:
     """The coordinates on a log scale that the outer product of the scores gives a large error."""
     scaled = model.point.term_scores * model.point.scales[:, None]
     inverse = np.linalg.inv(scaled @ scaled.T + 1e-8 * np.eye(len(scaled)))
@@ -169,13 +169,13 @@ def _weak(model: Quadratic) -> Array:
     return np.asarray(model.objective.parameters.logarithmic & (errors > _WEAK))
 
 
-def _local_maximum(model: Quadratic, restart: bool = True) -> Quadratic:
+def _local_maximum(model: LocalModel, restart: bool = True) -> LocalModel:
     """Climb and walk the weak coordinates in turn, until the walks find nothing new."""
     objective = model.objective
     for _ in range(_MOST_ROUNDS):
         model = climb(model, _NEAR)
         if (point := objective.rebased(model.point)) is not model.point:
-            model = Quadratic.at(objective, point)
+            model = LocalModel.at(objective, point)
         point, interior, improved = model.point, point.u.copy(), False
         for k in np.flatnonzero(_weak(model) | ~point.free).tolist():
             point, moved, _, interior[k] = bounds.examine(objective, point, k)
@@ -184,15 +184,15 @@ def _local_maximum(model: Quadratic, restart: bool = True) -> Quadratic:
             # A bound can be a local maximum, with a higher one in the interior.
             return _better(model, interior) if restart and not point.free.all() else model
         objective.note("newton", point)
-        model = Quadratic.at(objective, point)
+        model = LocalModel.at(objective, point)
     raise Stop(f"the likelihood keeps rising as {_moving(objective, point)} runs to a bound")
 
 
-def _better(model: Quadratic, u: Array | None) -> Quadratic:
+def _better(model: LocalModel, u: Array | None) -> LocalModel:
     """This maximum, or the one that a climb from u leads to if that is higher."""
     objective, other = model.objective, model
     with contextlib.suppress(*FAILURES):
-        other = model if u is None else climb(Quadratic.at(objective, objective.at(u)), _NEAR)
+        other = model if u is None else climb(LocalModel.at(objective, objective.at(u)), _NEAR)
     gain = other.point.log_likelihood - model.point.log_likelihood
     return _local_maximum(other, False) if gain > BETTER[model.point.n_particles > 0] else model
 
@@ -213,7 +213,7 @@ def _on_bound(objective: Objective, point: Evaluation, covariance: Array) -> Eva
             start = objective.at(
                 point.u - ENDLESS * vague, point._replace(active=vague | ~point.free)
             )
-            found = climb(_local_maximum(climb(Quadratic.at(objective, start)), False)).point
+            found = climb(_local_maximum(climb(LocalModel.at(objective, start)), False)).point
             if found.active[vague].all() and found.log_likelihood > point.log_likelihood - _TIE:
                 return found
     return None
