@@ -73,3 +73,25 @@ def as_laws(model):
         lambda x: (stats.norm, slope * x, sd),
         lambda x: (stats.norm, loading * x, np.sqrt(noise)),
     )
+
+
+@attrs.frozen(kw_only=True)
+class ThetaLogistic(sf.LinearObservationModel):
+    """The log of a population. Its two noises trade off along a curved ridge."""
+
+    rate: float = sf.parameter(lower=0, default=0.3)
+    capacity: float = sf.parameter(lower=0, default=800.0)
+    sigma_u: float = sf.parameter(lower=0, default=0.15)
+    sigma_v: float = sf.parameter(lower=0, default=0.15)
+
+    def initial_moments(self):
+        return 4.0, 0.25
+
+    def transition_mean(self, t, x):
+        return x + self.rate * (1 - np.exp(np.minimum(1.5 * (x - np.log(self.capacity)), 50)))
+
+    def transition_cov(self, t):
+        return self.sigma_u**2
+
+    def linear_observation(self, t):
+        return 1.0, self.sigma_v**2

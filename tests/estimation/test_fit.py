@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize
 
 import smoothing_framework as sf
+from scalar_models import ThetaLogistic
 from smoothing_builtins.models import FiniteHMM
 from smoothing_framework.parameters.coordinates import Parameters
 from support import AR1, NILE, ONLINE, PLANE, log_normal
@@ -225,27 +226,6 @@ def test_online_em_fails_safely_and_resumes_bit_for_bit(tmp_path):
         sf.OnlineEM(Mine(phi=0.5))
 
 
-@attrs.frozen(kw_only=True)
-class ThetaLogistic(sf.LinearObservationModel):
-    """The log of a population. Its two noises trade off along a curved ridge."""
-
-    rate: float = sf.parameter(lower=0, default=0.3)
-    sigma: float = sf.parameter(lower=0, default=0.15)
-    error: float = sf.parameter(lower=0, default=0.15)
-
-    def initial_moments(self):
-        return 4.0, 0.25
-
-    def transition_mean(self, t, x_prev):
-        return x_prev + self.rate * (1 - np.exp(np.minimum(1.5 * (x_prev - np.log(800)), 50)))
-
-    def transition_cov(self, t):
-        return self.sigma**2
-
-    def linear_observation(self, t):
-        return 1.0, self.error**2
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_smoothed_score_has_honest_monte_carlo_errors_on_a_curved_ridge(seed):
@@ -254,8 +234,14 @@ def test_a_smoothed_score_has_honest_monte_carlo_errors_on_a_curved_ridge(seed):
     for shock in noise[1:, 0]:
         x.append(truth.transition_mean(1, x[-1]) + 0.15 * shock)
     y = np.array(x) + 0.15 * noise[:, 1]
-    exact = sf.fit(truth, y).to_frame()
-    fit = sf.fit(ThetaLogistic(rate=0.2, sigma=0.3, error=0.3), y, smoother="ffbs", seed=seed)
+    exact = sf.fit(truth, y, fixed="capacity").to_frame()
+    fit = sf.fit(
+        ThetaLogistic(rate=0.2, sigma_u=0.3, sigma_v=0.3),
+        y,
+        fixed="capacity",
+        smoother="ffbs",
+        seed=seed,
+    )
     misses = abs(fit.to_frame().estimate - exact.estimate)
     assert (misses < 5 * np.array(list(fit.monte_carlo_errors.values()))).all()
     assert (misses < 0.09 * exact.standard_error).all()

@@ -1,10 +1,10 @@
 """`check_likelihood` on a user's model and series."""
 
-import attrs
 import numpy as np
 import pytest
 
 import smoothing_framework as sf
+from scalar_models import ThetaLogistic
 from smoothing_builtins.likelihoods import ParticleLikelihood
 from smoothing_framework import testing
 from support import log_normal, variant
@@ -12,25 +12,10 @@ from support import log_normal, variant
 pytestmark = pytest.mark.slow
 
 
-@attrs.frozen(kw_only=True)
-class ThetaLogistic(sf.LinearObservationModel):
-    """The log of a population. Its likelihood is sharply curved in `capacity`."""
+class KnownRate(ThetaLogistic):
+    """Its likelihood is sharply curved in `capacity`."""
 
-    capacity: float = sf.parameter(lower=0, default=800.0)
-    sigma_u: float = sf.parameter(lower=0, default=0.15)
-    sigma_v: float = sf.parameter(lower=0, default=0.15)
-
-    def initial_moments(self):
-        return 4.0, 0.25
-
-    def transition_mean(self, t, x):
-        return x + 0.3 * (1 - np.exp(np.minimum(1.5 * (x - np.log(self.capacity)), 50)))
-
-    def transition_cov(self, t):
-        return self.sigma_u**2
-
-    def linear_observation(self, t):
-        return 1.0, self.sigma_v**2
+    known_parameters = ("rate",)
 
 
 class Linearised(sf.Likelihood):
@@ -57,7 +42,7 @@ class ExtendedKalman(sf.LikelihoodMethod):
         return Linearised(model, observations)
 
 
-MODEL = ThetaLogistic()
+MODEL = KnownRate()
 LONG = sf.simulate(MODEL, 80, seed=0)[1]
 
 
