@@ -41,7 +41,14 @@ from smoothing_framework.estimation.log_likelihood import LogLikelihood, log_lik
 from smoothing_framework.estimation.profiles.profile import Profile
 from smoothing_framework.estimation.score import Score, score
 from smoothing_framework.interfaces.covariance import Covariance
-from smoothing_framework.interfaces.fields import choice, constant, count, parameter
+from smoothing_framework.interfaces.fields import (
+    choice,
+    constant,
+    count,
+    is_parameter,
+    named_parts,
+    parameter,
+)
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.filters.marginals import (
     Marginals,
@@ -64,6 +71,7 @@ from smoothing_framework.interfaces.models.linear_system import LinearSystem
 from smoothing_framework.interfaces.models.model import ClosedFormEM, Observation, StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.models.panel import Panel
+from smoothing_framework.interfaces.models.signal import LinearSignalModel
 from smoothing_framework.interfaces.sampler import Sampler, SamplerState, SamplerStep, Target
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.interfaces.smoothers.functionals import (
@@ -85,6 +93,7 @@ from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.streaming.laws import Forecast, StateLaw
 from smoothing_framework.streaming.online_em import OnlineEM
 from smoothing_framework.streaming.stream import Stream
+from smoothing_framework.support.memory import require as require_memory
 
 __version__ = "0.1.0"
 
@@ -118,6 +127,7 @@ __all__ = [
     "LimitError",
     "LinearGaussianModel",
     "LinearObservationModel",
+    "LinearSignalModel",
     "LinearSystem",
     "LinearTransitionModel",
     "LogLikelihood",
@@ -171,13 +181,16 @@ __all__ = [
     "fit",
     "hookimpl",
     "index_dtype",
+    "is_parameter",
     "log_likelihood",
+    "named_parts",
     "numerics",
     "parameter",
     "plan_for_tolerance",
     "plots",
     "read_series",
     "register",
+    "require_memory",
     "run_filter",
     "run_study",
     "sample_posterior",

@@ -31,21 +31,23 @@ def smooth(
     *,
     filter: str | ForwardFilter | None = None,
     smoother: str | BackwardSmoother | None = None,
-    n_particles: int = 1000,
+    n_particles: int | None = None,
     seed: Seed = None,
-    replicates: int = 1,
+    replicates: int | None = None,
     executor: Executor = None,
 ) -> SmoothingResult:
     """Estimate E[sum over t of h_t(X_{t-r}, ..., X_t) | Y_0..Y_T].
 
-    With neither `filter` nor `smoother`, it runs the bootstrap filter and FFBSi, and moves on to a
-    stronger method if they fail. `.method` names what ran, and `.reliable` says how it went.
+    With neither `filter` nor `smoother`, a finite state and a linear Gaussian vector get their
+    exact answer. Any other model, and any call that gives `n_particles` (by default 1000) or
+    `replicates`, gets the bootstrap filter and FFBSi, and a stronger method if they fail.
+    `.method` names what ran, and `.reliable` says how it went.
 
     With no functional the estimate is the sum of the states; a dict of functionals gives a dict.
     Two or more `replicates` give an error bar; as many again run with a quarter of the particles,
     to measure the bias. They run on the `executor`, with the same numbers on any.
     """
-    settings = Settings(filter, smoother, n_particles, seed, replicates, executor)
+    settings = _settings(filter, smoother, n_particles, seed, replicates, executor)
     job = Job.of(model, observations, functional, settings)
     choice: Choice[SmoothingResult] = Choice(job, settings)
     shared = seeds.fixed(seed)
@@ -65,16 +67,16 @@ def smooth_many(
     *,
     filter: str | ForwardFilter | None = None,
     smoother: str | BackwardSmoother | None = None,
-    n_particles: int = 1000,
+    n_particles: int | None = None,
     seed: Seed = None,
-    replicates: int = 1,
+    replicates: int | None = None,
     executor: Executor = None,
 ) -> list[SmoothingResult]:
     """`smooth` for each of several independent series, of any lengths, on an executor.
 
     A DataFrame is a series for each column.
     """
-    settings = Settings(filter, smoother, n_particles, seed, replicates, executor)
+    settings = _settings(filter, smoother, n_particles, seed, replicates, executor)
     choices: list[Choice[SmoothingResult]] = []
     for k, observations in enumerate(_each_series(model, series)):
         try:
@@ -87,6 +89,14 @@ def smooth_many(
     for k, choice in enumerate(choices):
         choice.result._warn(not settings.automatic, stacklevel=3, preface=f"Series {k}:")
     return [choice.result for choice in choices]
+
+
+def _settings(
+    filter: Any, smoother: Any, n: int | None, seed: Seed, count: int | None, executor: Executor
+) -> Settings:
+    sizes = {"n_particles": n, "replicates": count}
+    given: dict[str, Any] = {name: size for name, size in sizes.items() if size is not None}
+    return Settings(filter, smoother, seed=seed, executor=executor, sized=bool(given), **given)
 
 
 def _each_series(model: StateSpaceModel, series: Any) -> Iterable[Any]:

@@ -1,16 +1,23 @@
 """Which method to run where the user names none. It knows them only by what they declare."""
 
+import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, Generic, TypeVar
 
 import attrs
 
 from smoothing_framework.engine import registry
-from smoothing_framework.engine.diagnostics import StoppedEarly, has_low_ess, likelihood_limit
+from smoothing_framework.engine.diagnostics import (
+    MODEL,
+    StoppedEarly,
+    has_low_ess,
+    likelihood_limit,
+)
 from smoothing_framework.engine.results import FilterResult
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import ImpossibleObservationError, IncompatibleError
+from smoothing_framework.interfaces.structure import Structure
 
 R = TypeVar("R", bound=FilterResult)
 T = TypeVar("T")
@@ -110,28 +117,47 @@ class Choice(Generic[R]):
 
 
 def _search(job: Job, settings: Settings) -> Generator[Attempt, R | Exception, R]:
+    structure, notes = Structure.of(job.problem.model), list[str]()
+    failures: dict[type, Exception] = {}  # of the filters that took the job on
+
+    def tried(method: Settings) -> Generator[Attempt, R | Exception, R | None]:
+        # Any error is tolerated: this method may call the model where it was never meant to be.
+        other = Attempt(job, (Exception,)).call(job.using, method)
+        found = (yield Attempt(other, (Exception,))) if isinstance(other, Job) else other
+        if not isinstance(found, Exception):
+            return found
+        if isinstance(other, Job) and method.filter:
+            failures[type(method.filter)] = found
+        notes.append(f"{(method.filter or method.chosen_smoother).label} failed: {found}")
+        return None
+
+    if settings.automatic and not settings.sized and _is_solvable(structure):
+        for method in fallbacks(settings, False):
+            if method.chosen_filter.precision and (exact := (yield from tried(method))):
+                return exact
+            if failures:
+                break
+        notes[:] = notes[-1:] if failures else []
     attempt = Attempt(job, _FIRST_FAILURES if settings.automatic else ())
     agreed = attempt.call(job.agreed)
     first = agreed if isinstance(agreed, Exception) else (yield attempt)
     accepted = None  # a reliable run, which only an exact method may replace
     if not isinstance(first, Exception) and (first.reliable or not settings.automatic):
-        if not (settings.automatic and has_low_ess(first.lowest_ess, first.n_particles)):
+        doubtful = settings.automatic and has_low_ess(first.lowest_ess, first.n_particles)
+        if not (doubtful and math.prod(structure.state_shape) == 1):
             return first
         accepted = first
-    results, notes = [] if isinstance(first, Exception) else [first], []
+    results = [] if isinstance(first, Exception) else [first]
     for method in fallbacks(settings, isinstance(first, IncompatibleError)):
-        if accepted and not method.chosen_filter.precision:
+        if (accepted and not method.chosen_filter.precision) or type(method.filter) in failures:
             continue
         if method.smoother and not method.smoother.worth_trying(job.problem):
             continue
-        # Any error is tolerated: this method may call the model where it was never meant to be.
-        other = Attempt(job, (Exception,)).call(job.using, method)
-        found = (yield Attempt(other, (Exception,))) if isinstance(other, Job) else other
-        if isinstance(found, Exception):
-            notes.append(f"{(method.filter or method.chosen_smoother).label} failed: {found}")
-        elif any(misses_mass(found, one) for one in results):
+        if (found := (yield from tried(method))) is None:
+            continue
+        if any(misses_mass(found, one) for one in results):
             notes.append(f"{found.method} missed a part of the posterior.")
-        elif found.reliable:
+        elif found.reliable or MODEL in found.doubts:
             return found
         else:
             results.append(found)
@@ -139,10 +165,17 @@ def _search(job: Job, settings: Settings) -> Generator[Attempt, R | Exception, R
         first = yield Attempt(job, (ImpossibleObservationError,))
         results = results if isinstance(first, Exception) else [first, *results]
     if isinstance(first, Exception) and not results:
+        if failures and structure.initial.diffuse:  # no particle filter ever stood a chance
+            raise next(iter(failures.values()))
         for note in notes:
             first.add_note(note)
         raise first
     return accepted or _most_likely(results, notes)
+
+
+def _is_solvable(structure: Structure) -> bool:
+    """Whether an exact method goes first. A real scalar state gets the paper's method first."""
+    return (structure.linear_gaussian and structure.state_shape != ()) or structure.finite
 
 
 def _most_likely(results: Sequence[R], notes: list[str]) -> R:

@@ -23,6 +23,8 @@ Doubts: TypeAlias = Mapping[str, str]
 """A sentence for each kind of trouble that was found. A reliable run has none."""
 STATES = "states"
 """The kind of doubt that concerns the smoothed states, and not the sums."""
+MODEL = "model"
+"""The kind of doubt that no other method, and no more particles, would remove."""
 
 _REFERENCE_N = 500  # a run with fewer particles is judged by how it would do with this many
 _LEAST_SMOOTHING_ESS = 22.5  # a harmonic mean over time; the squared error is about 1.4 over it
@@ -101,11 +103,13 @@ def examine(
 
     Ancestry is thinnest at the first state; or, if the smoother is `lagged`, anywhere.
     """
-    n, doubts = forward.problem.n_particles, {}
+    n, doubts = forward.problem.n_particles, dict[str, str]()
     scale = min(n / _REFERENCE_N, 1.0)
     if misgivings := forward.problem.filter.misgivings():
         doubts["filter"] = " ".join(misgivings)
-    if not forward.solved:
+    if forward.solved:
+        doubts |= forward.solved.doubts
+    else:
         doubts |= _genealogy_doubts(forward.families(), n, len(forward))
     if smoothing_ess is None:
         return doubts
@@ -158,7 +162,8 @@ def pool(each: Sequence[Doubts], log_likelihoods: Sequence[float], n: int, lengt
 def warn_of(doubts: Doubts, stacklevel: int, preface: str = "", named: bool = False) -> None:
     """Warn, once, if there are any doubts. A user who `named` the method could leave that out."""
     if doubts:
-        message = " ".join(filter(None, [preface, *doubts.values(), _ADVICE, _HINT * named]))
+        advice = [] if MODEL in doubts else [_ADVICE, _HINT * named]
+        message = " ".join(filter(None, [preface, *doubts.values(), *advice]))
         # `warnings.warn` would remember every message, which an endless stream cannot afford.
         caller = sys._getframe(1)
         for _ in range(stacklevel - 1):

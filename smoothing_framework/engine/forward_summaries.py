@@ -8,10 +8,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from smoothing_framework.engine.summaries import draws, residuals, viterbi
-from smoothing_framework.engine.summaries.forecast import Forecast
+from smoothing_framework.engine.summaries.forecast import Forecast, covariates_reaching
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.filters.particles import ParticleSet
+from smoothing_framework.interfaces.filters.solved import Filtering
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.models.traits import Traits
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
@@ -59,6 +60,13 @@ class ForwardSummaries(ABC):
     def forecast(self, steps: int = 1) -> Forecast:
         """The states and observations 1 to `steps` steps after the data end."""
         steps, forward, rng = as_count("steps", steps), self._outset, self._rng("forecast")
+        if self._solved:
+            self.forward.verify()
+            model, first = forward.problem.model, len(forward)
+            with covariates_reaching(model, range(first, first + steps)):
+                laws = self._solved.forecast(model, steps)
+            if laws:
+                return Forecast.exact(model, *laws, self.observations, self._traits)
         width = forward.first.particles[0].size + self.observations.values[0].size
         n = draws.count_for(steps * width, self.n_particles)
         memory.require(8 * steps * width * n, f"A forecast of {steps} steps with {n} draws")
@@ -73,7 +81,10 @@ class ForwardSummaries(ABC):
         """The normal quantile of each value's one-step predictive probability; NaN if missing.
 
         Under a true model they are independent over time and standard normal, for counts too.
+        One that fixes a part of a diffuse start has no prediction, and is NaN as well.
         """
+        if self._solved and (exact := self._solved.residuals()) is not None:
+            return exact
         each = [run._predictive_cdfs(self.n_replicates) for run in self._single_runs()]
         return residuals.normal_scores(np.mean(each, axis=0), self._rng("ties"))
 
@@ -91,12 +102,16 @@ class ForwardSummaries(ABC):
         return np.random.default_rng(self._seed(purpose))
 
     def _terms(self) -> Array:
-        return np.asarray(self.forward.records()[0])
+        return np.asarray(self._solved.terms() if self._solved else self.forward.records()[0])
+
+    @property
+    def _solved(self) -> Filtering | None:
+        return self.forward.solved
 
     def _last_law(self) -> tuple[Array, Array]:
         forward = self.forward
-        if forward.solved:
-            return next(self.filtered.weighted_points(len(forward) - 1))
+        if forward.solved:  # `forecast` has verified the model
+            return forward.solved.last_law()
         forward.verify()
         laws: Iterator[tuple[Array, Array]] = forward.weighted_particles()
         return deque(laws, maxlen=1)[0]

@@ -13,7 +13,7 @@ from smoothing_framework.engine import registry
 from smoothing_framework.engine.diagnostics import STATES, Doubts, warn_of
 from smoothing_framework.engine.forward_summaries import ForwardSummaries
 from smoothing_framework.engine.summaries import tables
-from smoothing_framework.engine.summaries.fitted import function_of, new_observations
+from smoothing_framework.engine.summaries.fitted import function_of, loadings_of, new_observations
 from smoothing_framework.engine.summaries.tables import by_coordinate
 from smoothing_framework.errors import UnavailableError
 from smoothing_framework.interfaces.filters.marginals import Marginals
@@ -125,6 +125,13 @@ class FilterResult(ForwardSummaries):
         model, size = self._outset.problem.model, self.observations.values[0].size
         laws = functools.partial(_new_observations, self.n_replicates)
         return self._pooled(laws, angles_of(model, "observation_angles", size))
+
+    @functools.cached_property
+    def components(self) -> dict[str, Marginals]:
+        """The smoothed law of each component's part of the signal, for a structural model."""
+        self._require_smoothed(".components")
+        parts = loadings_of(self._outset.problem.model, range(self.n_observations))
+        return {name: self._pooled(functools.partial(_combined, z)) for name, z in parts.items()}
 
     def _pooled(self, laws: Callable[[Any], Marginals], angles: Sequence[int] = ()) -> Marginals:
         """From a function that gives the laws of a single run."""
@@ -273,6 +280,10 @@ class SmoothingResult(FilterResult):
         """`smoothed`, without the warning that may go with asking for it."""
         return self.smoothed
 
+    def _fitted(self, n_runs: int) -> Marginals:
+        """`fitted`, for one of so many runs."""
+        return new_observations(self.forward, self._states(), self._seed("fitted"), n_runs)
+
 
 def _short(value: Any, digits: int = 6) -> str:
     if isinstance(value, dict):
@@ -288,4 +299,8 @@ def _function_of(f: Callable[[int, Array], Any], run: SmoothingResult) -> Margin
 
 
 def _new_observations(n_runs: int, run: SmoothingResult) -> Marginals:
-    return new_observations(run.forward, run._states(), run._seed("fitted"), n_runs)
+    return run._fitted(n_runs)
+
+
+def _combined(loadings: Array, run: SmoothingResult) -> Marginals:
+    return run._states().combined(loadings)

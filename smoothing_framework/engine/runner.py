@@ -1,7 +1,7 @@
 """Composes a model, a filter and a smoother. It knows no concrete algorithm."""
 
 import functools
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -14,7 +14,8 @@ from smoothing_framework.engine.single_run import SinglePass, SingleRun
 from smoothing_framework.errors import IncompatibleError, LimitError, SmoothingError
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
-from smoothing_framework.interfaces.models import checked
+from smoothing_framework.interfaces.models import checked, panel
+from smoothing_framework.interfaces.models.gaussian import GaussianTransitionModel, initial_parts
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass, fitted_filter
@@ -26,6 +27,7 @@ from smoothing_framework.interfaces.smoothers.functionals import (
 )
 from smoothing_framework.interfaces.smoothers.problem import Problem
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import memory, seeds
 from smoothing_framework.support.seeds import Seed
@@ -143,7 +145,7 @@ def run_filter(
     filter_seed, summary_seed = seeds.spawn(seed, 2)
     result = SinglePass(ForwardPass(problem, series, filter_seed), summary_seed)
     result.method = problem.filter.label
-    if not result.forward.problem.filter.provides("filtering_sets"):
+    if not (result.forward.solved or result.forward.problem.filter.provides("filtering_sets")):
         _ = result.filtered.mean  # taking the moments is what drives the one pass
     warn_of(result.doubts, stacklevel=3)
     return result
@@ -151,13 +153,20 @@ def run_filter(
 
 @suggests_keywords
 def simulate(model: StateSpaceModel, n_observations: int, seed: Seed = None) -> tuple[Array, Array]:
-    """Draw (states, observations) from the model, each with time first."""
+    """Draw (states, observations) from the model, each with time first.
+
+    A diffuse coordinate starts at its mean.
+    """
     model = registry.resolve(StateSpaceModel, model)
     length = as_count("n_observations", n_observations)
     model.require("sample_observation", needed_by="simulate")
     rng = np.random.default_rng(seeds.spawn(seed, 4)[-1])  # apart from a run's, on the same seed
     states, observations = [], []
-    x = checked.sample_initial(model, rng, 1)
+    if Structure.of(model).initial.diffuse:
+        mean, noise, _ = initial_parts(cast(GaussianTransitionModel, model))
+        x = noise.sample(rng, mean[None])
+    else:
+        x = checked.sample_initial(model, rng, 1)
     for t in range(length):
         if t:
             x = checked.sample_transition(model, rng, t, x)
@@ -216,6 +225,7 @@ def check_fit(
 
 def _check(problem: Problem, smoother: BackwardSmoother, state_bytes: int) -> None:
     smoother.check(problem)
+    problem.filter.check_smoother(problem.model, smoother)
     n = problem.n_particles
     steps = f" over {problem.n_observations} steps" if problem.n_observations else ""
     memory.require(
@@ -235,7 +245,6 @@ def _pose(
     functionals: tuple[AdditiveFunctional, ...],
     settings: Settings,
 ) -> tuple[Problem, Observations]:
-    model = registry.resolve(StateSpaceModel, model)
-    series = Observations.read(observations, model)
+    model, (series,) = panel.matched(registry.resolve(StateSpaceModel, model), [observations])
     filter, n = settings.chosen_filter, settings.n_particles
     return pose(model, functionals, filter, n, len(series)), series

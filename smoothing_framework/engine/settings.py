@@ -32,6 +32,8 @@ class Settings:
     seed: Seed = None
     replicates: int = fields.count(default=1)
     executor: Executor = None
+    sized: bool = True
+    """Whether the call gave `n_particles` or `replicates`, and so asks for a particle method."""
 
     def __attrs_post_init__(self) -> None:
         check_executor(self.executor)

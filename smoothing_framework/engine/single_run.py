@@ -37,7 +37,9 @@ class SinglePass(FilterResult):
         predictions = functools.partial(_predictions, forward, source, seed)
         self._filtered: Marginals = WeightedMarginals(source)
         self._predicted: Marginals = WeightedMarginals(predictions)
-        if solved := forward.solved:
+        if (solved := forward.solved) and solved.lazy:
+            self._filtered, self._predicted = solved.filtered, solved.predicted
+        elif solved:
             self._filtered = VerifiedMarginals(solved.filtered, forward.verify, ready=True)
             self._predicted = VerifiedMarginals(solved.predicted, forward.verify)
         self._filtered = described(self._filtered, self._traits)
@@ -140,7 +142,14 @@ class SingleRun(SinglePass, SmoothingResult):
 
     def _examine(self) -> diagnostics.Doubts:
         found = self._smoothing
-        return diagnostics.examine(self.forward, found.ess, lagged=found.lags is not None)
+        doubts = diagnostics.examine(self.forward, found.ess, lagged=found.lags is not None)
+        return {**found.doubts, **doubts}
+
+    def _fitted(self, n_runs: int) -> Marginals:
+        if self._smoothing.fitted is None:
+            return super()._fitted(n_runs)
+        self.forward.verify()
+        return self._smoothing.fitted()
 
     def has(self, summary: str) -> bool:
         found = {"smoothed": self._smoothing.marginals, "paths": self._smoothing.paths}

@@ -19,7 +19,6 @@ from smoothing_framework.estimation.objective import pooled, unsteady
 from smoothing_framework.interfaces.likelihood import Accuracy, LikelihoodMethod
 from smoothing_framework.interfaces.models import panel
 from smoothing_framework.interfaces.models.model import StateSpaceModel
-from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import seeds
 from smoothing_framework.support.parallel import Executor
@@ -72,13 +71,14 @@ def log_likelihood(
     model = copy.copy(registry.resolve(StateSpaceModel, model))  # `terms` may be asked for later
     settings = Settings(None, None, n_particles, seed, replicates, executor)
     given, n = panel.split(model, observations), settings.n_particles
-    series = [Observations.read(y, model) for y in given]
+    model, series = panel.matched(model, given)
     own, *each = (root.spawn(len(series)) for root in seeds.spawn(seed, 1 + settings.replicates))
 
     @np.errstate(all="ignore")
     def attempt(method: LikelihoodMethod, final: bool) -> LogLikelihood:
         first = selection.bind(method, model, series, each[0], n, executor=executor)
-        if (misgivings := [doubt for part in first for doubt in part.misgivings]) and not final:
+        misgivings = [doubt for part in first for doubt in part.misgivings]
+        if misgivings and not (final or all(part.exact for part in first)):
             raise selection.Untrusted
         others = each[1:] if (noisy := any(part.n_particles for part in first)) else []
         runs = [selection.bind(method, model, series, s, n, first, False, executor) for s in others]

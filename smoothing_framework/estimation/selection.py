@@ -22,6 +22,7 @@ from smoothing_framework.errors import (
 from smoothing_framework.interfaces.likelihood import Likelihood, LikelihoodMethod
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.support.parallel import Executor, Parcel, run_all
 
 T = TypeVar("T")
@@ -50,13 +51,15 @@ def select(
     if likelihood is not None:
         last = _named(registry.resolve(LikelihoodMethod, likelihood), settings)
     else:
+        only = Structure.of(model).initial.diffuse  # which no later likelihood could take
         for method in _preferred(model, settings):
             try:
-                return attempt(method, not settings.automatic)
+                return attempt(method, only or not settings.automatic)
             except OptionError:
                 raise
             except (Untrusted, *FAILURES):
-                continue
+                if only:
+                    raise
         last = general(settings)
     last.check(model)
     return attempt(last, True)

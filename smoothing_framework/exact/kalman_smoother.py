@@ -10,10 +10,10 @@ from smoothing_framework.engine import registry
 from smoothing_framework.errors import IncompatibleError
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.marginals import Marginals
+from smoothing_framework.interfaces.models import panel
 from smoothing_framework.interfaces.models.linear import LinearGaussianModel
 from smoothing_framework.interfaces.models.linear_system import LinearSystem
 from smoothing_framework.interfaces.models.model import StateSpaceModel
-from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 
@@ -80,7 +80,12 @@ def kalman(model: LinearGaussianModel, observations: Any) -> KalmanResult:
             f"{type(model).__name__} is not one. For a scalar state, use sf.exact.quadrature. "
             f"{structure.why_outdated}".strip()
         )
-    series = Observations.read(observations, model)
+    if structure.initial.diffuse:
+        raise IncompatibleError(
+            f"sf.exact.kalman needs a proper start, and that of {model.label} is diffuse. Use "
+            'sf.smooth with filter="kalman", or give the start a large variance.'
+        )
+    model, (series,) = panel.matched(model, [observations])
     system = LinearSystem.of(model, series)
     terms, ahead_means, ahead_covariances, means, roots, backward = system.filter(series, True)
     shifts, inner = numerics.kalman_backward(backward)

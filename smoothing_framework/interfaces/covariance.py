@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -85,6 +86,30 @@ class Covariance:
                 f"{points.shape[1:]}."
             )
         return np.asarray(points, np.float64).ravel()
+
+
+def is_diffuse(value: Any) -> bool:
+    """Whether a variance or a covariance holds `np.inf`."""
+    if isinstance(value, float):
+        return value == math.inf
+    try:
+        return bool((np.asarray(value, float) == math.inf).any())
+    except (TypeError, ValueError):  # whoever factorises it says what is wrong
+        return False
+
+
+def split_diffuse(value: ArrayLike, name: str) -> tuple[Array, Array]:
+    """The covariance with zeros for the coordinates of infinite variance, and a mask of those."""
+    matrix = np.array(value, float, ndmin=2)
+    square = matrix.ndim == 2 and len(matrix) == matrix.shape[1]
+    if not (square and np.isfinite(matrix[~np.eye(len(matrix), dtype=bool)]).all()):
+        raise InputError(
+            f"{name} must be a square matrix that has np.inf only on its diagonal, as from "
+            "np.diag([np.inf, 1.0])."
+        )
+    diffuse = matrix.diagonal() == math.inf
+    matrix[diffuse] = matrix[:, diffuse] = 0.0
+    return matrix, diffuse
 
 
 def widened(given: Array) -> Array:

@@ -8,12 +8,17 @@ import attrs
 import numpy as np
 
 from smoothing_framework.errors import InputError
-from smoothing_framework.interfaces.covariance import Covariance, widened
+from smoothing_framework.interfaces.covariance import Covariance, split_diffuse, widened
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.spelling import unknown_name
 
-Structure: TypeAlias = Literal["covariance", "diagonal", "probabilities", "ordered"]
+Structure: TypeAlias = Literal[
+    "covariance", "diagonal", "probabilities", "ordered", "stationary", "invertible"
+]
 DOMAIN_KEY = "smoothing_framework.domain"
+INLINE_KEY = "smoothing_framework.inline"
+LAG_SIGNS = {"stationary": 1.0, "invertible": -1.0}
+"""What turns such coefficients into those of an autoregression."""
 _SUM_ERROR = 1e-8  # in a row of probabilities: far above rounding, far below a typing mistake
 
 
@@ -27,6 +32,7 @@ class Domain:
     structure: Structure | None = attrs.field(default=None)
     array: bool | None = None
     fitted: bool = False
+    infinite: bool = False
 
     @structure.validator
     def _check_structure(self, _: Any, value: str | None) -> None:
@@ -48,6 +54,11 @@ class Domain:
         if self.array is not None and self.array != (values.ndim > 0):
             wanted = "an array" if self.array else "one number"
             raise InputError(f"{name} must be {wanted}; got {value!r}.")
+        if self.infinite and (values == math.inf).any():
+            if self.structure:
+                Covariance.of(split_diffuse(values, name)[0], name)
+            values.flags.writeable = False
+            return values if values.ndim else math.inf
         if values.size == 0 or not np.isfinite(values).all():
             raise InputError(f"{name} must be finite and not empty; got {value!r}.")
         diagonal = self.structure == "diagonal" and values.size > 1
@@ -56,6 +67,15 @@ class Domain:
         self._check_bounds(name, values.diagonal(0, -2, -1) if diagonal else values)
         if self.structure == "ordered" and (values.ndim == 0 or (np.diff(values) <= 0).any()):
             raise InputError(f"{name} must be an array whose entries increase; got {value}.")
+        if (
+            self.structure in LAG_SIGNS
+            and not np.abs(partial_correlations(LAG_SIGNS[self.structure] * values.ravel())).max()
+            < 1
+        ):
+            raise InputError(
+                f"{name} must be {self.structure}, with every root of its lag polynomial outside "
+                f"the unit circle; got {value}."
+            )
         if self.structure in ("covariance", "diagonal"):
             stack = values.ndim == 3
             for matrix, own in zip(values, given, strict=True) if stack else [(values, given)]:
@@ -85,9 +105,19 @@ class Domain:
             raise InputError(f"{name} must be {wanted}; got {values[~inside].flat[0]:g}.")
 
 
+@np.errstate(all="ignore")
+def partial_correlations(coefficients: Array) -> Array:
+    """Those of an autoregression, by the Durbin-Levinson recursion run backward."""
+    found = np.array(coefficients, float)
+    for k in range(len(found) - 1, 0, -1):
+        found[:k] = (found[:k] + found[k] * found[:k][::-1]) / (1 - found[k] ** 2)
+    return found
+
+
 def _numeric_field(domain: Domain, default: Any) -> Any:
     def convert(value: Any, field: "attrs.Attribute[Any]") -> Any:
-        return None if value is None and default is None else domain.convert(field.name, value)
+        optional = default is None or (domain.fitted and domain.closed)
+        return None if value is None and optional else domain.convert(field.name, value)
 
     converter: Any = attrs.Converter(convert, takes_field=True)
     return attrs.field(
@@ -110,15 +140,19 @@ def parameter(
     default: Any = attrs.NOTHING,
     structure: Structure | None = None,
     array: bool | None = None,
+    held_at_bound: bool = False,
 ) -> Any:
     """Declare a model parameter: a finite number or array, strictly between the bounds.
 
     `structure` asks for covariance matrices, diagonal ones (whose variances have the bounds), rows
-    of probabilities, or rows that increase. `array=False` allows only a number, and `array=True`
-    only an array. With `default=None` the field is optional. A bound of None is no bound.
+    of probabilities, rows that increase, or the coefficients of a stationary autoregression or of
+    an invertible moving average. `array=False` allows only a number, and `array=True` only an
+    array. With `default=None` the field is optional. A bound of None is no bound.
+
+    With `held_at_bound`, the field may be None, and an entry may equal a bound and is held there.
     """
-    domain = Domain(**_bounds(lower, upper), structure=structure, array=array, fitted=True)
-    return _numeric_field(domain, default)
+    form: dict[str, Any] = {"structure": structure, "array": array, "closed": held_at_bound}
+    return _numeric_field(Domain(**_bounds(lower, upper), fitted=True, **form), default)
 
 
 def constant(
@@ -128,10 +162,16 @@ def constant(
     default: Any = attrs.NOTHING,
     structure: Structure | None = None,
     array: bool | None = None,
+    infinite: bool = False,
 ) -> Any:
-    """Declare a known number or array, such as a covariate. It may equal its bounds."""
-    domain = Domain(**_bounds(lower, upper), closed=True, structure=structure, array=array)
-    return _numeric_field(domain, default)
+    """Declare a known number or array, such as a covariate. It may equal its bounds.
+
+    With `infinite`, a number or a covariance's diagonal may be `np.inf`, as for a diffuse start.
+    """
+    if infinite and array is not False and structure not in ("covariance", "diagonal"):
+        raise InputError("infinite=True is for one number (array=False), or for a covariance.")
+    form: dict[str, Any] = {"structure": structure, "array": array, "infinite": infinite}
+    return _numeric_field(Domain(**_bounds(lower, upper), closed=True, **form), default)
 
 
 def as_count(name: str, value: Any, minimum: int = 1) -> int:
@@ -156,6 +196,11 @@ def count(*, default: Any = attrs.NOTHING, minimum: int = 1) -> Any:
 
     converter: Any = attrs.Converter(convert, takes_field=True)
     return attrs.field(default=default, converter=converter)
+
+
+def named_parts(converter: Any = None) -> Any:
+    """Declare a dict of values that go by their keys alone: "trend.sigma", not "parts.trend.sigma"."""
+    return attrs.field(converter=converter, hash=False, metadata={INLINE_KEY: True})
 
 
 def choice(*names: str, default: str) -> Any:

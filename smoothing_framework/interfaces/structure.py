@@ -11,12 +11,18 @@ import attrs
 import numpy as np
 
 from smoothing_framework.interfaces.models import checked, overrides
-from smoothing_framework.interfaces.models.gaussian import GaussianTransitionModel
+from smoothing_framework.interfaces.models.gaussian import (
+    GaussianTransitionModel,
+    initial_parts,
+    starts_diffuse,
+)
 from smoothing_framework.interfaces.models.linear import (
     LinearObservationModel,
     LinearTransitionModel,
 )
+from smoothing_framework.interfaces.models.linear_system import has_offset
 from smoothing_framework.interfaces.models.model import StateSpaceModel
+from smoothing_framework.interfaces.models.signal import LinearSignalModel
 
 # For each law: the base class that makes it Gaussian, or linear, and the method that then gives it.
 _GAUSSIAN = {
@@ -51,12 +57,25 @@ class Law:
 
         `transition_cov` is a shortcut to the noise only if `model.provides("transition_cov")`.
         """
-        return self._given_by(*_GAUSSIAN[self.name])
+        return self._given_by(*_GAUSSIAN[self.name]) and not self.diffuse
+
+    @property
+    def diffuse(self) -> bool:
+        """Whether it is a start that would be Gaussian, but for some infinite variances."""
+        model = self._model
+        start = self.name == "initial" and isinstance(model, GaussianTransitionModel)
+        return start and self.affine and starts_diffuse(cast(GaussianTransitionModel, model))
+
+    @property
+    def affine(self) -> bool:
+        """Whether it is the law that `sf.LinearSystem` gives, with any offset or diffuse start."""
+        return self._given_by(*_LINEAR[self.name])
 
     @property
     def linear(self) -> bool:
         """Whether it is Gaussian, with the mean of `linear_transition` or `linear_observation`."""
-        return self._given_by(*_LINEAR[self.name])
+        offset = f"linear_{self.name}_offset"
+        return self.affine and not (self.diffuse or has_offset(self._model, offset))
 
     @property
     def why_outdated(self) -> str:
@@ -95,8 +114,14 @@ class Structure:
         ):
             return False
         return self._plain or all(
-            law.linear for law in (self.observation, self.transition, self.initial)
+            law.affine for law in (self.observation, self.transition, self.initial)
         )
+
+    @property
+    def linear_signal(self) -> bool:
+        """Whether all three laws are those that an `sf.LinearSignalModel` describes."""
+        signal = self.observation._given_by(LinearSignalModel, "log_given_signal")
+        return signal and self.transition.affine and self.initial.affine
 
     @property
     def why_outdated(self) -> str:
@@ -129,13 +154,15 @@ class Structure:
     @functools.cached_property
     def state_shape(self) -> tuple[int, ...]:
         """() for a scalar state, and (d,) for a vector."""
-        if isinstance(self._model, GaussianTransitionModel) and self.initial.gaussian:
-            return self._model.initial_gaussian()[0].shape
+        if isinstance(self._model, GaussianTransitionModel) and self.initial.affine:
+            return initial_parts(self._model)[0].shape
         return checked.sample_initial(self._model, np.random.default_rng(0), 2).shape[1:]
 
     @functools.cached_property
     def finite(self) -> bool:
         """Whether the states are whole numbers, after a transition as well as at the start."""
+        if self.initial.affine:
+            return False
         x = checked.sample_initial(self._model, rng := np.random.default_rng(0), 2)
         if x.dtype.kind != "f":
             with contextlib.suppress(LookupError):  # a model of one time has no transition

@@ -8,11 +8,18 @@ import attrs
 import numpy as np
 
 from smoothing_framework.errors import IncompatibleError, InputError
+from smoothing_framework.interfaces.fields import LAG_SIGNS
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.covariances import covariances
 from smoothing_framework.parameters.names import Field, fields, replaced, selected, value_at
-from smoothing_framework.parameters.transforms import Bounded, Ordered, Probabilities, Transform
+from smoothing_framework.parameters.transforms import (
+    Bounded,
+    Ordered,
+    Probabilities,
+    Stationary,
+    Transform,
+)
 from smoothing_framework.support.layout import Layout
 from smoothing_framework.support.spelling import unknown_name
 
@@ -44,6 +51,8 @@ class Parameters:
             held = np.full(np.shape(value), np.nan)
             for label in labels:
                 np.copyto(held, value, where=selected(label, name, held.shape))
+            if (domain := self._fields[name].domain) and domain.closed:
+                np.copyto(held, value, where=np.isin(value, [domain.lower, domain.upper]))
             if np.isnan(held).any() and (transform := self._transform(name, held)).free.any():
                 self.transforms[name] = transform
         self.names = tuple(self.transforms)
@@ -68,6 +77,13 @@ class Parameters:
             return covariances(name, held, value, ends, full=domain.structure == "covariance")
         if domain.structure == "probabilities":
             return Probabilities(held, value)
+        if domain.structure in LAG_SIGNS:
+            # With an entry held, or a prior on each, the model's own check keeps the rest in place.
+            whole = np.isnan(held).all() and held.size > 1 and name not in self._ranges
+            if whole:
+                return Stationary(held, LAG_SIGNS[domain.structure])
+            reach = 1.0 if held.size == 1 else np.inf
+            return Bounded(held, max(ends[0], -reach), min(ends[1], reach))
         return (Ordered if domain.structure else Bounded)(held, *ends)
 
     def _arrange(self) -> None:

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from smoothing_framework.errors import InputError
-from smoothing_framework.interfaces.fields import DOMAIN_KEY, Domain, is_parameter
+from smoothing_framework.interfaces.fields import DOMAIN_KEY, INLINE_KEY, Domain, is_parameter
 from smoothing_framework.numerics.arrays import Array
 
 _CONTAINERS = dict, MappingProxyType, list, tuple
@@ -28,10 +28,17 @@ class Field(NamedTuple):
 def parts(owner: Any) -> dict[str, Any]:
     """What one value holds directly. Every name comes from here, and `replaced` undoes it."""
     if attrs.has(type(owner)):
-        return {field.name: getattr(owner, field.name, None) for field in attrs.fields(type(owner))}
+        held = {field.name: getattr(owner, field.name, None) for field in attrs.fields(type(owner))}
+        return held.pop(inline) | held if (inline := _inline(type(owner))) else held
     if isinstance(owner, Mapping):
         return {str(key): part for key, part in owner.items()}
     return dict(zip(getattr(owner, "_fields", map(str, range(len(owner)))), owner, strict=True))
+
+
+@functools.lru_cache(maxsize=256)
+def _inline(cls: Any) -> str:
+    """The field that was declared with `sf.named_parts`, if any."""
+    return next((field.name for field in attrs.fields(cls) if INLINE_KEY in field.metadata), "")
 
 
 def fields(owner: Any, above: tuple[int, ...] = ()) -> Iterator[tuple[str, Field]]:
@@ -92,6 +99,9 @@ def replaced(owner: Any, changes: Mapping[str, Any], evolve: Callable[..., Any] 
         (inner.setdefault(key, {}) if dot else own)[rest or key] = new
     own |= {key: replaced(parts(owner)[key], some, evolve) for key, some in inner.items()}
     if attrs.has(type(owner)):
+        if inline := _inline(type(owner)):
+            named = getattr(owner, inline)
+            own[inline] = {key: own.pop(key, part) for key, part in named.items()}
         return evolve(owner, own)
     if isinstance(owner, dict | MappingProxyType):
         return owner | {key: own[str(key)] for key in owner if str(key) in own}

@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from smoothing_framework.interfaces.fields import partial_correlations
 from smoothing_framework.numerics.arrays import Array
 
 Ends: TypeAlias = tuple[float, float]
@@ -139,6 +140,30 @@ class Ordered(Transform):
     def log_jacobian(self, u: Array) -> float:
         entries, pairs = self.value(u), zip(self._places, u, strict=True)
         return sum(self._interval(entries, k).log_jacobian(one) for k, one in pairs)
+
+
+class Stationary(Transform):
+    """An autoregression's coefficients, times `sign`, by its partial correlations (Jones, 1980)."""
+
+    def __init__(self, held: Array, sign: float) -> None:
+        super().__init__(held, -math.inf, math.inf)
+        self._sign, self._interval = sign, Interval(-1.0, 1.0)
+        self.logarithmic = np.ones(held.size, bool)
+        self.scaling = ~self.logarithmic
+
+    def coordinates(self, value: Array) -> Array:
+        return self._interval.coordinates(partial_correlations(self._sign * value.ravel()))
+
+    def value(self, u: Array) -> Array:
+        found = self._interval.value(u)
+        for k in range(1, len(found)):
+            found[:k] -= found[k] * found[:k][::-1]
+        return self._sign * found
+
+    def log_jacobian(self, u: Array) -> float:
+        r, k = self._interval.value(u), np.arange(len(u))
+        steps = ((k + 1) // 2) @ np.log1p(-r) + (k // 2) @ np.log1p(r)
+        return self._interval.log_jacobian(u) + float(steps)
 
 
 class Probabilities(Transform):

@@ -25,6 +25,7 @@ from smoothing_framework.interfaces.smoothers.functionals import (
     Functionals,
     unpack,
 )
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.storage.descriptions import describe, difference
 
@@ -134,7 +135,10 @@ def probe_posterior(
     """Values of the prior about `start`, and of the model's densities at states of 0 and 1."""
     direction, seen = np.cos(np.arange(len(start))), first_seen(series)
     found = [log_prior(start + shift * direction) for shift in (0, 0.5, -1)]
-    x = checked.sample_initial(model, np.random.default_rng(0), N_PROBE_STATES)
+    if (structure := Structure.of(model)).initial.diffuse:
+        x = np.zeros((N_PROBE_STATES, *structure.state_shape))
+    else:
+        x = checked.sample_initial(model, np.random.default_rng(0), N_PROBE_STATES)
     x = np.zeros_like(x) + np.arange(len(x)).reshape(-1, *[1] * (x.ndim - 1)) % 2
     with contextlib.suppress(SmoothingError, LookupError, ValueError), np.errstate(all="ignore"):
         if seen is not None:

@@ -1,17 +1,20 @@
 """The Kalman filter's likelihood."""
 
-from typing import ClassVar, cast
+import functools
+from collections.abc import Sequence
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.kalman.forward import Forward, require_linear, system_of
 from smoothing_framework import Array
 
 
 @attrs.frozen(kw_only=True)
 class KalmanLikelihood(sf.LikelihoodMethod):
-    """The prediction error decomposition."""
+    """The prediction error decomposition; after a diffuse start, Durbin and Koopman's."""
 
     name: ClassVar[str] = "kalman"
     needs: ClassVar[str] = "a model that is linear and Gaussian throughout"
@@ -19,7 +22,7 @@ class KalmanLikelihood(sf.LikelihoodMethod):
     rank: ClassVar[float | None] = 10.0
 
     def check(self, model: sf.StateSpaceModel) -> None:
-        _linear(model)
+        require_linear(model)
 
     def bind(
         self,
@@ -37,19 +40,25 @@ class _Innovations(sf.Likelihood):
     name, exact = "Kalman filter", True
 
     def __init__(self, model: sf.StateSpaceModel, observations: sf.Observations) -> None:
-        self._observations = observations
+        self._model, self._observations = model, observations
         self.terms = self.at(model)
 
     def at(self, model: sf.StateSpaceModel) -> Array:
-        system = sf.LinearSystem.of(_linear(model), self._observations)
-        return system.filter(self._observations, keep=False)[0]
-
-
-def _linear(model: sf.StateSpaceModel) -> sf.LinearGaussianModel:
-    """Every model is asked, since an override may change a law at only some parameter values."""
-    if not (structure := sf.Structure.of(model)).linear_gaussian:
+        forward = self._forward(model)
+        if forward.spoilt < 0 and not forward.n_known:
+            return forward.terms
+        if not forward.diffuse.columns.size:  # square roots are slower, and keep twice the digits
+            return forward.system.filter(self._observations, keep=False)[0]
         raise sf.IncompatibleError(
-            "kalman needs an sf.LinearGaussianModel whose three laws are those of its matrices, "
-            f"and {model.label} is not one. {structure.why_outdated}".strip()
+            "An observation has no density: its predicted variance is zero, or is lost in "
+            "rounding. Give the observations some noise."
         )
-    return cast(sf.LinearGaussianModel, model)
+
+    @functools.cached_property
+    def misgivings(self) -> Sequence[str]:  # type: ignore[override]
+        forward = self._forward(self._model)
+        return forward.misgivings(self._model) if forward.diffuse.columns.size else ()
+
+    def _forward(self, model: sf.StateSpaceModel) -> Forward:
+        series = self._observations
+        return Forward(system_of(require_linear(model), series), series.values, keep=False)

@@ -12,6 +12,7 @@ from smoothing_builtins.models.support import gradient_in_sd, spread
 from smoothing_framework import Array
 
 _MATRICES = "transition_matrix", "transition_noise", "observation_matrix", "observation_noise"
+_OFFSETS = "transition_offset", "observation_offset"
 
 
 @attrs.frozen(kw_only=True)
@@ -24,7 +25,7 @@ class LocalLevel(sf.LinearGaussianModel):
     sigma_level: float = sf.parameter(lower=0, array=False)
     sigma_obs: float = sf.parameter(lower=0, array=False)
     initial_mean: float = sf.constant(array=False)
-    initial_sd: float = sf.constant(lower=0, array=False)
+    initial_sd: float = sf.constant(lower=0, array=False, infinite=True)
 
     def initial_moments(self) -> tuple[float, float]:
         return self.initial_mean, self.initial_sd**2
@@ -64,11 +65,13 @@ class LocalLevel(sf.LinearGaussianModel):
 
 @attrs.frozen(kw_only=True)
 class LinearGaussian(sf.LinearGaussianModel):
-    """X_t = F_t X_{t-1} + N(0, Q_t) and Y_t = H_t X_t + N(0, R_t).
+    """X_t = F_t X_{t-1} + c_t + N(0, Q_t) and Y_t = H_t X_t + b_t + N(0, R_t).
 
     The state has the shape of `initial_mean`. A matrix that varies with time has a leading axis
     indexed by t; entry 0 of F and of Q is not used. A number will do for a 1 x 1 matrix, and a
     vector for an H of one row or one column. Y_t is a scalar if `observation_noise` is a number.
+    An offset that varies with time has a row for each t. Either noise may be singular, and
+    `np.inf` on the diagonal of `initial_cov` makes that coordinate diffuse.
     """
 
     name: ClassVar[str] = "linear-gaussian"
@@ -78,7 +81,9 @@ class LinearGaussian(sf.LinearGaussianModel):
     observation_matrix: float | Array = sf.parameter()
     observation_noise: float | Array = sf.parameter(structure="covariance")
     initial_mean: float | Array = sf.constant()
-    initial_cov: float | Array = sf.constant(structure="covariance")
+    initial_cov: float | Array = sf.constant(structure="covariance", infinite=True)
+    transition_offset: float | Array | None = sf.parameter(default=None)
+    observation_offset: float | Array | None = sf.parameter(default=None)
 
     def __attrs_post_init__(self) -> None:
         if np.ndim(self.initial_mean) > 1 or np.ndim(self.initial_cov) > 2:
@@ -93,9 +98,13 @@ class LinearGaussian(sf.LinearGaussianModel):
                     f"{name} has shape {value.shape}; with {d} state and {p} observed "
                     f"coordinate(s) it must be {shape}, with a leading axis if it varies with time."
                 )
-        noise = np.asarray(self.observation_noise)
-        if any(sf.Covariance.of(one).singular for one in (noise if noise.ndim == 3 else [noise])):
-            raise sf.InputError("observation_noise is singular; it must be positive definite.")
+        for name, size in zip(_OFFSETS, (d, p), strict=True):
+            shape = np.shape(getattr(self, name))
+            if getattr(self, name) is not None and (len(shape) > 2 or (1, *shape)[-1] != size):
+                raise sf.InputError(
+                    f"{name} has shape {shape}; it must be ({size},), or (n_times, {size}) if it "
+                    "varies with time."
+                )
 
     @property
     def observation_shape(self) -> tuple[int, ...]:
@@ -113,7 +122,17 @@ class LinearGaussian(sf.LinearGaussianModel):
     def linear_observation(self, t: int) -> tuple[float | Array, float | Array]:
         return self._at("observation_matrix", t), self._at("observation_noise", t)
 
+    def linear_transition_offset(self, t: int) -> float | Array | None:
+        return self._offset("transition_offset", t)
+
+    def linear_observation_offset(self, t: int) -> float | Array | None:
+        return self._offset("observation_offset", t)
+
     def reads_time(self, method: str) -> bool:
+        if (name := method.removeprefix("linear_")) in _OFFSETS and self.inherits(
+            LinearGaussian, method
+        ):
+            return np.ndim(getattr(self, name)) == 2
         own = method in ("linear_transition", "transition_cov", "linear_observation")
         if own and self.inherits(LinearGaussian, method):
             return any(np.ndim(getattr(self, name)) == 3 for name in _MATRICES)
@@ -122,11 +141,14 @@ class LinearGaussian(sf.LinearGaussianModel):
     def check_observations(self, observations: Array, first_t: int) -> None:
         last_t = first_t + len(observations) - 1
         self.linear_transition(last_t), self.transition_cov(last_t), self.linear_observation(last_t)
+        self.linear_transition_offset(last_t), self.linear_observation_offset(last_t)
 
     @property
     def known_parameters(self) -> list[str]:
-        """A matrix that varies with time."""
-        return [name for name in _MATRICES if np.ndim(getattr(self, name)) == 3]
+        """What varies with time, and an observation noise of zero."""
+        known = [name for name in _MATRICES if np.ndim(getattr(self, name)) == 3]
+        known += [name for name in _OFFSETS if np.ndim(getattr(self, name)) == 2]
+        return known + ["observation_noise"] * (not np.any(self.observation_noise))
 
     def gradient_initial(self, x: Array) -> dict[str, Array]:
         return {}
@@ -143,10 +165,13 @@ class LinearGaussian(sf.LinearGaussianModel):
         precision = np.zeros_like(noise)
         precision[np.ix_(seen, seen)] = np.linalg.inv(noise[np.ix_(seen, seen)])
         residuals = np.nan_to_num(y) - np.dot(x.reshape(len(x), -1), matrix.T)
+        if (offset := self.linear_observation_offset(t)) is not None:
+            residuals -= offset
         return self._gradients("observation", x, residuals, precision)
 
     def closed_form_em(self) -> sf.ClosedFormEM | None:
-        return None if self.known_parameters else RegressionStep(self)
+        offset = any(getattr(self, name) is not None for name in _OFFSETS)
+        return None if self.known_parameters or offset else RegressionStep(self)
 
     @classmethod
     def starting_values(cls, observations: Array, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -168,6 +193,8 @@ class LinearGaussian(sf.LinearGaussianModel):
             f"{part}_matrix": pull[:, :, None] * inputs.reshape(n, 1, -1),
             f"{part}_noise": (pull[:, :, None] * pull[:, None] - precision) / 2,
         }
+        if (offset := getattr(self, f"{part}_offset")) is not None and np.ndim(offset) < 2:
+            gradients[f"{part}_offset"] = pull
         shapes = {name: np.shape(getattr(self, name)) for name in gradients}
         return {name: gradients[name].reshape(n, *s) for name, s in shapes.items() if len(s) < 3}
 
@@ -177,6 +204,14 @@ class LinearGaussian(sf.LinearGaussianModel):
             return value
         if value.ndim == 1:
             return value.reshape(-1, np.size(self.initial_mean))
-        if t >= len(value):
-            raise sf.InputError(f"{name} covers t=0 to {len(value) - 1}, and t={t} is needed.")
-        return np.asarray(value[t])
+        return _entry(name, value, t)
+
+    def _offset(self, name: str, t: int) -> float | Array | None:
+        value: float | Array | None = getattr(self, name)
+        return _entry(name, value, t) if isinstance(value, np.ndarray) and value.ndim > 1 else value
+
+
+def _entry(name: str, values: Array, t: int) -> Array:
+    if t >= len(values):
+        raise sf.InputError(f"{name} covers t=0 to {len(values) - 1}, and t={t} is needed.")
+    return np.asarray(values[t])

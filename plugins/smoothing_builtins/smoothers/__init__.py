@@ -4,6 +4,7 @@ import sys
 
 from smoothing_builtins.grid.smoother import ForwardBackward
 from smoothing_builtins.guide.smoother import Splice
+from smoothing_builtins.kalman.smoother import KalmanSmoother
 from smoothing_builtins.smoothers.adaptive_lag import AdaptiveLag
 from smoothing_builtins.smoothers.adasmooth import AdaSmooth
 from smoothing_builtins.smoothers.ffbs import FFBS
@@ -21,6 +22,7 @@ __all__ = [
     "FixedLag",
     "ForwardBackward",
     "ForwardFFBS",
+    "KalmanSmoother",
     "PaRIS",
     "PathSpace",
     "Splice",

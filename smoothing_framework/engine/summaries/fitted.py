@@ -1,7 +1,7 @@
 """The law of a function of the state, and of a new observation, at each time."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, cast
 
 import numpy as np
@@ -61,6 +61,16 @@ def require_sampler(model: StateSpaceModel, summary: str) -> None:
         model.require("sample_observation", needed_by=summary)
     except IncompatibleError as error:
         raise UnavailableError(str(error)) from None
+
+
+def loadings_of(model: StateSpaceModel, times: range) -> Mapping[str, Array]:
+    """Those of each component of the signal."""
+    if not model.provides("component_loadings"):
+        raise UnavailableError(
+            f".components is for a model that is a sum of named parts, and {model.label} does not "
+            "define component_loadings. Build it with smoothing_builtins.structural."
+        )
+    return model.component_loadings(times)
 
 
 def linear_view(model: StateSpaceModel, t: int) -> tuple[Array, Array] | None:

@@ -1,8 +1,9 @@
 """The states and observations after the data end."""
 
+import contextlib
 import copy
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,24 +41,18 @@ class Forecast:
         self.times = np.arange(first, first + k)
         """The values of t."""
         states, observations = [], []
-        for t in range(first, first + k):
-            try:
+        times = range(first, first + k)
+        for t in times:
+            with covariates_reaching(model, times, t, explain=series is not None):
                 if x is None:
                     x = checked.sample_initial(model, rng, n)
                 else:
                     x = checked.sample_transition(model, rng, t, x)
                 if model.provides("sample_observation"):
                     observations.append(checked.sample_observation(model, rng, t, x))
-            except LookupError as error:
-                error.add_note(f"Raised in a forecast for t={t}. Do the covariates reach so far?")
-                if series is None:
-                    raise
-                raise InputError(
-                    f"{model.label} cannot go on to t={t} ({error}). To forecast {k} steps, give "
-                    f"it covariates for t=0 to {first + k - 1}; they may be longer than the data."
-                ) from error
             states.append(x)
         self._series, self._traits = series, Traits.of(model, states[0])
+        self._loadings = _loadings(model, times)
         self.states = described(marginals_of(states, weights), self._traits)
         """The forecast of the states."""
         self._observations, self._outdated = None, why_outdated(model, "sample_observation")
@@ -65,6 +60,29 @@ class Forecast:
             angles = angles_of(model, "observation_angles", observations[0][0].size)
             self._data_traits = Traits(angles=angles)
             self._observations = described(marginals_of(observations, weights), self._data_traits)
+
+    @classmethod
+    def exact(
+        cls,
+        model: StateSpaceModel,
+        states: Marginals,
+        observations: Marginals,
+        series: Observations,
+        traits: Traits,
+    ) -> "Forecast":
+        """From the laws of the states and the observations that follow the series."""
+        found, times = cls.__new__(cls), range(len(series), len(series) + len(states.mean))
+        found.times, found._series, found._traits = np.array(times), series, traits
+        angles = angles_of(model, "observation_angles", series.values[0].size)
+        found._data_traits, found._loadings = Traits(angles=angles), _loadings(model, times)
+        found.states = described(states, traits)
+        found._observations = described(observations, found._data_traits)
+        return found
+
+    @property
+    def components(self) -> dict[str, Marginals]:
+        """The forecast of each component's part of the signal; empty if the model names none."""
+        return {name: self.states.combined(z) for name, z in self._loadings.items()}
 
     @property
     def observations(self) -> Marginals:
@@ -116,6 +134,28 @@ class Forecast:
         if found._observations:
             found._observations = pooled([part.observations for part in parts], found._data_traits)
         return found
+
+
+@contextlib.contextmanager
+def covariates_reaching(
+    model: StateSpaceModel, times: range, t: int | None = None, explain: bool = True
+) -> Iterator[None]:
+    """Explains the error of a model that has no covariates for these times, or for this one."""
+    try:
+        yield
+    except LookupError as error:
+        t = times[-1] if t is None else t
+        error.add_note(f"Raised in a forecast for t={t}. Do the covariates reach so far?")
+        if not explain:
+            raise
+        raise InputError(
+            f"{model.label} cannot go on to t={t} ({error}). To forecast {len(times)} steps, give "
+            f"it covariates for t=0 to {times[-1]}; they may be longer than the data."
+        ) from error
+
+
+def _loadings(model: StateSpaceModel, times: range) -> Mapping[str, Array]:
+    return model.component_loadings(times) if model.provides("component_loadings") else {}
 
 
 def marginals_of(points: list[Array], weights: Array) -> Marginals:

@@ -43,9 +43,10 @@ def predictive_cdfs(
     n = draws.count_for(size, forward.problem.n_particles, n_runs)
     angles = angles_of(model, "observation_angles", values[0].size)
     found = np.full((3, len(values), values[0].size), np.nan)
+    skipped = forward.solved.unpredictable() if forward.solved else None
     for t, (x, weights) in enumerate(laws if predicted else _predictions(forward, laws, rng, n)):
         y = values[t].ravel()
-        if np.isnan(y).all():
+        if np.isnan(y).all() or (skipped is not None and skipped[t]):
             continue
         if view := linear_view(model, t):
             found[:, t] = _gaussian_cdfs(x.reshape(len(x), -1) @ view[0].T, view[1], weights, y)

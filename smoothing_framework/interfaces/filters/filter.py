@@ -44,6 +44,9 @@ class ForwardFilter(Component):
     def check(self, model: StateSpaceModel) -> None:
         """Raise `IncompatibleError` if it cannot filter this model."""
 
+    def check_smoother(self, model: StateSpaceModel, smoother: Component) -> None:
+        """Raise `IncompatibleError` if this smoother cannot use its particles for this model."""
+
     @optional
     def for_series(
         self, model: StateSpaceModel, observations: Sequence[Observation | None]
@@ -74,6 +77,10 @@ class ForwardFilter(Component):
         A result's likelihood and filtering laws then come from it, and only `misgivings` can put
         them in doubt. `step` still serves the smoothers that want particles.
         """
+
+    @optional
+    def sample_series(self, rng: np.random.Generator, model: StateSpaceModel, n: int) -> Filtering:
+        """`solve_series`, for a filter that takes n particles through the series by itself."""
 
     @optional
     def smooth_likelihood(

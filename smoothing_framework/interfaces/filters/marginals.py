@@ -53,6 +53,10 @@ class Marginals(ABC):
             "weighted_points. Use a smoother that gives paths."
         )
 
+    def combined(self, loadings: Array) -> "Marginals":
+        """The laws of z_t'X_t. `loadings` has a row z_t for each time, or one for all."""
+        return WeightedMarginals(functools.partial(_combinations, self, loadings))
+
     @functools.cached_property
     def covariance(self) -> Array:
         """(T + 1, d, d), with d = 1 for a scalar state."""
@@ -153,6 +157,11 @@ class WeightedMarginals(Marginals):
     @functools.cached_property
     def covariance(self) -> Array:
         return _covariances(self.source())
+
+
+def _combinations(laws: Marginals, loadings: Array) -> Iterator[tuple[Array, Array]]:
+    for t, (x, weights) in enumerate(laws.weighted_points()):
+        yield x.reshape(len(x), -1) @ loadings[t % len(loadings)], weights
 
 
 def _covariances(laws: Iterable[tuple[Array, Array]]) -> Array:

@@ -1,16 +1,45 @@
-"""What a filter that needs no particles gives."""
+"""What a filter that takes the whole series at once gives."""
+
+from collections.abc import Mapping
 
 import attrs
 
 from smoothing_framework.interfaces.filters.marginals import Marginals
+from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Filtering:
-    """A whole forward pass that needed no particles."""
+    """A whole forward pass. A subclass may replace any summary that would be simulated."""
 
     log_evidence: Array
     """(T + 1,): log p(y_t | y_0..y_{t-1})."""
     predicted: Marginals
     filtered: Marginals
+    lazy: bool = False
+    """Whether the laws may wait until they are asked for, as a change to the model cannot harm."""
+    ess: Array | None = None
+    """(T + 1,): the effective sample size, if it had particles."""
+    doubts: Mapping[str, str] = attrs.Factory(dict)
+    """Sentences, by kind. The kind "model" says that no other method would do better."""
+
+    def terms(self) -> Array:
+        """log p(y_t | y_0..y_{t-1}), if `log_evidence` only has their sum."""
+        return self.log_evidence
+
+    def last_law(self) -> tuple[Array, Array]:
+        """Weighted points of the last state, from which a forecast is simulated."""
+        return next(self.filtered.weighted_points(len(self.log_evidence) - 1))
+
+    def forecast(self, model: StateSpaceModel, steps: int) -> tuple[Marginals, Marginals] | None:
+        """The laws of the next states and observations, if there is a formula."""
+        return None
+
+    def residuals(self) -> Array | None:
+        """The residuals, if there is a formula."""
+        return None
+
+    def unpredictable(self) -> Array | None:
+        """Which observations have no predictive law, and so no residual, after a diffuse start."""
+        return None

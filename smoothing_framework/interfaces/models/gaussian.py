@@ -1,15 +1,18 @@
 """Models whose transition is a function plus Gaussian noise."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
 from smoothing_framework import numerics
 from smoothing_framework.errors import ComponentError, IncompatibleError, InputError
-from smoothing_framework.interfaces.covariance import Covariance
+from smoothing_framework.interfaces.covariance import Covariance, is_diffuse, split_diffuse
 from smoothing_framework.interfaces.models import checked, overrides
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
+
+_START = "The second value of initial_moments"
 
 
 class GaussianTransitionModel(StateSpaceModel):
@@ -21,7 +24,10 @@ class GaussianTransitionModel(StateSpaceModel):
 
     @abstractmethod
     def initial_moments(self) -> tuple[float | Array, float | Array]:
-        """The mean and covariance of X_0: floats for a scalar state, else (d,) and (d, d)."""
+        """The mean and covariance of X_0: floats for a scalar state, else (d,) and (d, d).
+
+        A variance of `np.inf` makes that coordinate diffuse: nothing is known of it at the start.
+        """
 
     @abstractmethod
     def transition_mean(self, t: int, x_prev: Array) -> Array:
@@ -33,17 +39,14 @@ class GaussianTransitionModel(StateSpaceModel):
 
     def initial_gaussian(self) -> tuple[Array, Covariance]:
         """`initial_moments`, checked and factorised. The mean has the shape of one state."""
-        moments = self.initial_moments()
-        if not (isinstance(moments, tuple | list) and len(moments) == 2):
-            raise ComponentError(f"initial_moments must return (mean, covariance); got {moments}.")
-        mean = checked.numbers("initial_moments", 0, moments[0]).astype(float)
-        noise = Covariance.of(moments[1], "The second value of initial_moments")
-        if mean.ndim > 1 or mean.size != len(noise.root) or numerics.count_non_finite(mean.ravel()):
-            raise ComponentError(
-                f"initial_moments returned the mean {mean} with a covariance of shape "
-                f"{noise.matrix.shape}; expected two floats, or shapes (d,) and (d, d)."
+        mean, covariance = _moments(self)
+        if is_diffuse(covariance):
+            raise IncompatibleError(
+                f"{self.label} has a diffuse start, and this method needs a proper one. Give the "
+                "start a finite variance; or name no method, if the model is an "
+                "sf.LinearGaussianModel or an sf.LinearSignalModel."
             )
-        return mean, noise
+        return _factorised(mean, covariance)
 
     def transition_factors(self, t: int) -> Covariance:
         """`transition_cov(t)`, checked and factorised."""
@@ -106,3 +109,35 @@ class GaussianTransitionModel(StateSpaceModel):
                     f"covariance of {self.label} is singular at t={t}. Add noise in every "
                     "direction, or use a smoother that only follows the particles' ancestry."
                 )
+
+
+def starts_diffuse(model: GaussianTransitionModel) -> bool:
+    """Whether `initial_moments` gives the law of X_0, and holds an infinite variance."""
+    return model.provides("initial_moments") and is_diffuse(_moments(model)[1])
+
+
+def initial_parts(model: GaussianTransitionModel) -> tuple[Array, Covariance, Array | None]:
+    """`initial_gaussian`, with any diffuse coordinates held at their means; and a mask of those."""
+    if not starts_diffuse(model):
+        return *model.initial_gaussian(), None
+    mean, covariance = _moments(model)
+    proper, diffuse = split_diffuse(covariance, _START)
+    return *_factorised(mean, proper), diffuse
+
+
+def _moments(model: GaussianTransitionModel) -> tuple[Any, Any]:
+    moments = model.initial_moments()
+    if not (isinstance(moments, tuple | list) and len(moments) == 2):
+        raise ComponentError(f"initial_moments must return (mean, covariance); got {moments}.")
+    return moments
+
+
+def _factorised(given: Any, covariance: Any) -> tuple[Array, Covariance]:
+    mean = checked.numbers("initial_moments", 0, given).astype(float)
+    noise = Covariance.of(covariance, _START)
+    if mean.ndim > 1 or mean.size != len(noise.root) or numerics.count_non_finite(mean.ravel()):
+        raise ComponentError(
+            f"initial_moments returned the mean {mean} with a covariance of shape "
+            f"{noise.matrix.shape}; expected two floats, or shapes (d,) and (d, d)."
+        )
+    return mean, noise

@@ -1,62 +1,81 @@
-"""A linear Gaussian model's matrices over a series, as the Kalman kernels take them."""
+"""A linear model's matrices over a series, as the Kalman kernels take them."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from math import inf
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from smoothing_framework import numerics
 from smoothing_framework.errors import ComponentError, IncompatibleError
 from smoothing_framework.interfaces.covariance import Covariance, widened
-from smoothing_framework.interfaces.models.linear import LinearGaussianModel, observation_pair
+from smoothing_framework.interfaces.models import checked
+from smoothing_framework.interfaces.models.gaussian import initial_parts
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.models.overrides import reads_time
 from smoothing_framework.numerics.arrays import Array
 
+_OFFSET = "linear_observation_offset"
+
 
 class LinearSystem(NamedTuple):
-    """Each stack has a matrix for each time, or one for all. Transitions start at t = 1."""
+    """Each stack has a matrix for each time, or one for all. Transitions start at the second time.
+
+    The observation of a `LinearSignalModel` is here its signal, with no noise.
+    """
 
     initial_mean: Array
     initial_cov: Array
+    """With inf on the diagonal, and zeros beside it, for a diffuse coordinate."""
     transition_matrices: Array
     transition_covs: Array
     observation_matrices: Array
     observation_covs: Array
+    transition_offsets: Array | None = None
+    """A row for each transition, or one for all."""
+    observation_offsets: Array | None = None
 
     @classmethod
-    def of(cls, model: LinearGaussianModel, series: Observations) -> "LinearSystem":
+    def of(cls, model: Any, series: Observations, first_t: int = 0) -> "LinearSystem":
         """Ask the model for its matrices, but not for those of a missing observation."""
-        start, noise = model.initial_gaussian()
-        length, p, d = len(series), series.values[0].size, start.size
-        stacks, plain = [], model.provides("transition_cov")
+        span = range(first_t, first_t + len(series))
+        if model.provides("linear_system"):
+            return cast(LinearSystem, model.linear_system(span))
+        start, noise, diffuse = initial_parts(model)
+        cov = noise.matrix if diffuse is None else noise.matrix + np.diag(np.where(diffuse, inf, 0))
+        p, d, stacks = series.values[0].size, start.size, []
+        plain = model.provides("transition_cov")
         for method in "linear_transition", "transition_cov" if plain else "transition_factors":
-            steps = range(1, length if reads_time(model, method) else min(length, 2))
+            steps = span[1 : None if reads_time(model, method) else 2]
             stacks.append(_stack(method, _each(getattr(model, method), steps), steps, (d, d)))
-        times = series.times_seen[: None if reads_time(model, "linear_observation") else 1]
-        pairs = [
-            (a if type(a) is float else _own(a), b if type(b) is float else _own(b))
-            for t, two in zip(times, map(model.linear_observation, times), strict=True)
-            for a, b in [two if type(two) is tuple and len(two) == 2 else observation_pair(two, t)]
-        ]
-        for k, shape in enumerate([(p, d), (p, p)]):
-            stack = _stack("linear_observation", [pair[k] for pair in pairs], times, shape)
-            if 1 < len(stack) < length:
-                stack = stack[np.maximum(np.searchsorted(times, range(length), "right") - 1, 0)]
-            stacks.append(stack)
-        return cls(start, noise.matrix, *stacks)
+        seen = [first_t + t for t in series.times_seen] if first_t else series.times_seen
+        stacks += _observation_stacks(model, seen, span, p, d)
+        moves = _offsets(model, "linear_transition_offset", span[1:], span[1:], d)
+        return cls(start, cov, *stacks, moves, _offsets(model, _OFFSET, seen, span, p))
+
+    def noise_roots(self) -> tuple[Array, Array]:
+        """Square roots of the two stacks of covariances. It raises if one is no covariance."""
+        return (
+            _roots(self.transition_covs, "transition_cov", 1),
+            _roots(self.observation_covs, "linear_observation", 0),
+        )
 
     def filter(self, series: Observations, keep: bool) -> tuple[Array, ...]:
-        """What `numerics.kalman_forward` gives."""
+        """What `numerics.kalman_forward` gives. The start must be proper."""
+        mean, y = self.initial_mean.reshape(-1), series.values.reshape(len(series), -1)
+        drift = self._drift(len(y))
+        if drift is not None:
+            y = y - (self.observation_matrices @ drift[:, :, None])[:, :, 0]
+        move_roots, observation_roots = self.noise_roots()
         found = numerics.kalman_forward(
-            self.initial_mean.reshape(-1),
+            mean,
             _roots(np.array(self.initial_cov, ndmin=3), "initial_moments", 0)[0],
             self.transition_matrices,
-            _roots(self.transition_covs, "transition_cov", 1),
+            move_roots,
             self.observation_matrices,
-            _roots(self.observation_covs, "linear_observation", 0),
-            series.values.reshape(len(series), -1),
+            observation_roots,
+            y if self.observation_offsets is None else y - self.observation_offsets,
             keep,
         )
         if numerics.count_bad_densities(found[0]):
@@ -64,7 +83,84 @@ class LinearSystem(NamedTuple):
                 f"The observation at t={np.argmin(found[0] < np.inf)} has no density: its "
                 "predicted covariance is singular, or overflows. Give the observations some noise."
             )
+        for means in (found[1], found[3]) if keep and drift is not None else ():
+            means += drift
         return found
+
+    def _drift(self, length: int) -> Array | None:
+        """What the transitions' offsets alone add to each state."""
+        if (offsets := self.transition_offsets) is None:
+            return None
+        drift, moves = np.zeros((length, offsets.shape[1])), self.transition_matrices
+        for t in range(length - 1):
+            drift[t + 1] = moves[t % len(moves)] @ drift[t] + offsets[t % len(offsets)]
+        return drift
+
+
+def observation_pair(returned: Any, t: int) -> tuple[Any, Any]:
+    """What `linear_observation` returned, if it has two parts."""
+    try:
+        matrix, noise = returned
+    except (TypeError, ValueError):
+        raise ComponentError(
+            f"linear_observation must return (matrix, noise covariance); got {returned!r} at t={t}."
+        ) from None
+    return matrix, noise
+
+
+def checked_offset(method: str, t: int, returned: Any, shape: tuple[int, ...]) -> Array:
+    """What `method` returned, as finite numbers of this shape. One number stands for all."""
+    values = checked.numbers(method, t, returned)
+    if values.size not in (1, math.prod(shape)) or not np.isfinite(values).all():
+        raise ComponentError(
+            f"{method} returned {returned!r} at t={t}; expected finite numbers of shape {shape}."
+        )
+    return values.reshape(shape) if values.size > 1 else np.full(shape, values.item())
+
+
+def has_offset(model: Any, method: str) -> bool:
+    """Whether this method for an offset may give anything but None."""
+    found = getattr(model, method, None)
+    if found is None or str(getattr(found, "__module__", "")).startswith(__package__):
+        return False
+    return reads_time(model, method) or found(1) is not None
+
+
+def _offsets(model: Any, method: str, times: Sequence[int], span: range, size: int) -> Array | None:
+    if not (times and has_offset(model, method)):
+        return None
+    times, offset = times[: None if reads_time(model, method) else 1], getattr(model, method)
+    rows = [
+        checked_offset(method, t, 0 if (value := offset(t)) is None else value, (size,))
+        for t in times
+    ]
+    return _filled(np.array(rows, float), times, span)
+
+
+def _observation_stacks(model: Any, seen: list[int], span: range, p: int, d: int) -> list[Array]:
+    if not hasattr(model, "linear_observation"):
+        times = seen[: None if reads_time(model, "signal_loadings") else 1]
+        loadings = _stack("signal_loadings", _each(model.signal_loadings, times), times, (1, d))
+        return [_filled(loadings, times, span), np.zeros((1, 1, 1))]
+    times = seen[: None if reads_time(model, "linear_observation") else 1]
+    pairs = [
+        (a if type(a) is float else _own(a), b if type(b) is float else _own(b))
+        for t, two in zip(times, map(model.linear_observation, times), strict=True)
+        for a, b in [two if type(two) is tuple and len(two) == 2 else observation_pair(two, t)]
+    ]
+    return [
+        _filled(
+            _stack("linear_observation", [pair[k] for pair in pairs], times, shape), times, span
+        )
+        for k, shape in enumerate([(p, d), (p, p)])
+    ]
+
+
+def _filled(stack: Array, times: Sequence[int], span: range) -> Array:
+    """With the entry before it at each time that was not asked for."""
+    if not 1 < len(stack) < len(span):
+        return stack
+    return np.asarray(stack[np.maximum(np.searchsorted(times, span, "right") - 1, 0)])
 
 
 def _each(method: Callable[[int], Any], times: Iterable[int]) -> list[Any]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -65,6 +65,10 @@ class StateSpaceModel(Component):
         """A name for each coordinate, or for each value of a finite state, for tables and plots."""
 
     @optional
+    def component_loadings(self, times: range) -> Mapping[str, Array]:
+        """For each named part of the signal, its loadings on the state: (len(times) or 1, d)."""
+
+    @optional
     def angles(self) -> Sequence[int]:
         """The coordinates of the state that are angles, in radians; (0,) for a scalar."""
 
@@ -108,6 +112,17 @@ class StateSpaceModel(Component):
     def starting_values(cls, observations: Array, given: Mapping[str, Any]) -> dict[str, Any]:
         """Rough values, from the data, for fields that the user of `smoothing fit` left out."""
         return {}
+
+    def aligned_to(self, index: Any) -> Self:
+        """The model with its covariates in the order of the data's pandas index, or None.
+
+        Every call that takes a series asks for this first, and goes on with what it returns.
+        """
+        return self
+
+    def started_from(self, observations: Array) -> Self:
+        """The model with rough values from the data for any that were left out; else itself."""
+        return self
 
     @overridable
     def uniform_shape(self) -> tuple[int, ...] | None:

@@ -15,8 +15,14 @@ from smoothing_framework.support.arguments import attributes_used, may_read
 
 _MOMENTS = {
     "initial": ("initial_moments", "initial_gaussian"),
-    "transition": ("transition_mean", "transition_factors", "transition_cov", "linear_transition"),
-    "observation": ("linear_observation",),
+    "transition": (
+        *("transition_mean", "transition_factors", "transition_cov"),
+        *("linear_transition", "linear_transition_offset"),
+    ),
+    "observation": (
+        *("linear_observation", "linear_observation_offset"),
+        *("signal_loadings", "log_given_signal"),
+    ),
 }
 _FORMS = {law: (f"sample_{law}", f"log_{law}", f"{law}_from_uniforms") for law in _MOMENTS}
 """Each of a law's forms states the whole of it, so they must agree."""
@@ -99,7 +105,7 @@ class _Hierarchy:
 
     def _of_law(self, law: str) -> Iterator[tuple[str, _Override]]:
         sampler, density, uniforms = _FORMS[law]
-        shortcuts = [f"gradient_{law}", "closed_form_em", f"{density}_table"]
+        shortcuts = [f"gradient_{law}", "closed_form_em", "linear_system", f"{density}_table"]
         # The density may rest on another law's moments too, as a stationary start does.
         borrowed = sorted(attributes_used(self._cls, density)[0] & _ALL_MOMENTS)
         defining = [d for method in (density, *_MOMENTS[law]) for d in self._all(method)]

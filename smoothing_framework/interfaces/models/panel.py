@@ -1,13 +1,16 @@
 """One series or several."""
 
+import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from smoothing_framework.errors import InputError
+from smoothing_framework.errors import DataWarning, InputError
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
+
+Model = TypeVar("Model", bound=StateSpaceModel)
 
 
 class Panel(tuple[Any, ...]):
@@ -40,7 +43,50 @@ def split(model: StateSpaceModel, observations: Any) -> Sequence[Any]:
 
 def read(model: StateSpaceModel, observations: Any) -> list[Observations]:
     """Each series, checked, for estimation."""
-    series = [Observations.read(y, model) for y in split(model, observations)]
+    return for_estimation(model, observations)[1]
+
+
+def for_estimation(model: Model, observations: Any) -> tuple[Model, list[Observations]]:
+    """What `matched` gives for the user's argument, which must hold something to estimate from."""
+    model, series = matched(model, split(model, observations), estimating=True)
+    require_data(series)
+    return model, series
+
+
+def require_data(series: Sequence[Observations]) -> None:
+    """Raise if every observation is missing."""
     if not any(one.times_seen for one in series):
         raise InputError("Every observation is missing, so there is nothing to estimate from.")
-    return series
+
+
+def matched(
+    model: Model, given: Sequence[Any], estimating: bool = False
+) -> tuple[Model, list[Observations]]:
+    """The model, aligned to these series and with all its values; and the series, checked."""
+    if given and all(isinstance(y, Observations) for y in given):
+        return model, list(given)
+    indexes = [y.index if hasattr(y, "iloc") else None for y in given]
+    aligned = model.aligned_to(first := max(indexes, key=_length, default=None))
+    if aligned is not model and not all(_begins(first, index) for index in indexes):
+        raise InputError(
+            f"The covariates of {model.label} follow the data's index, so every series must start "
+            "on the same index. Reindex them to the longest, with NaN for what is missing."
+        )
+    series = [Observations.read(y, aligned) for y in given]
+    started = aligned.started_from(max(series, key=len).values.copy()) if series else aligned
+    if started is not aligned and not estimating:
+        warnings.warn(
+            f"Some values of {model.label} were left out, so this result rests on rough guesses "
+            "for them. Estimate them first: use sf.fit(model, data).model.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return started, series
+
+
+def _length(index: Any) -> int:
+    return 0 if index is None else len(index)
+
+
+def _begins(longest: Any, index: Any) -> bool:
+    return index is None or bool(index.equals(longest[: len(index)]))

@@ -110,11 +110,15 @@ class ForwardPass:
 
     @functools.cached_property
     def solved(self) -> Filtering | None:
-        """What the filter's `solve_series` gives, if it has one."""
-        filter = self.problem.filter
-        if not filter.provides("solve_series"):
+        """What the filter's `solve_series` or `sample_series` gives, if it has one."""
+        filter, model = self.problem.filter, self.problem.model
+        if filter.provides("solve_series"):
+            found = filter.solve_series(np.random.default_rng(self._seed), model)
+        elif filter.provides("sample_series"):
+            n = self.problem.n_particles
+            found = filter.sample_series(np.random.default_rng(self._seed), model, n)
+        else:
             return None
-        found = filter.solve_series(np.random.default_rng(self._seed), self.problem.model)
         if not (isinstance(found, Filtering) and np.shape(found.log_evidence) == (len(self),)):
             raise ComponentError(
                 f"{filter.label}'s solve_series must return a Filtering of {len(self)} times."
@@ -141,6 +145,8 @@ class ForwardPass:
         if self._table is None and self.solved:
             self._table = np.full((3, len(self)), float(self.problem.n_particles))
             self._table[0] = self.solved.log_evidence
+            if self.solved.ess is not None:
+                self._table[1] = self.solved.ess
         if self._table is None:
             if len(self._records) < len(self):
                 deque(self.replay(), maxlen=0)
@@ -165,7 +171,7 @@ class ForwardPass:
         log_likelihood, ess, _ = self.records().sum(axis=1)
         parts: list[Any] = [[log_likelihood - len(self), ess], outline(self.first.particles)]
         parts += [one for one in (self._ending, self._rehearsal) if one is not None]
-        if self.solved:
+        if self.solved and not self.solved.lazy:
             laws = self.solved.filtered
             parts += [outline(laws.mean + np.sqrt(laws.variance)), outline(laws.variance)]
         return np.concatenate(parts)

@@ -34,6 +34,10 @@ class Smoothing:
     """(T + 1,): how many later observations each time has seen, if the smoother chose that."""
     lag_biases: Sequence[Array | None] | None = None
     """With `lags`: each estimate, less what it would be with lags twice as long."""
+    fitted: Callable[[], Marginals] | None = None
+    """Builds the laws of new observations, if there is a formula for them."""
+    doubts: Mapping[str, str] = attrs.Factory(dict)
+    """Reasons to distrust it, as for a `Filtering`."""
 
 
 class BackwardSmoother(Component):

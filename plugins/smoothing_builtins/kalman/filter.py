@@ -1,0 +1,112 @@
+"""The Kalman filter, as a plugin."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar, cast
+
+import attrs
+import numpy as np
+
+import smoothing_framework as sf
+from smoothing_builtins.kalman.filtering import KalmanFiltering
+from smoothing_builtins.kalman.forward import require_linear
+from smoothing_builtins.kalman.laws import root_of
+from smoothing_builtins.kalman.likelihood import KalmanLikelihood
+from smoothing_builtins.whole_series import WholeSeriesFilter, as_series
+from smoothing_framework import numerics
+
+_STACKS = 3  # of d x d matrices for each time, which the smoother holds at once
+
+
+@attrs.frozen(kw_only=True)
+class Kalman(WholeSeriesFilter):
+    """Exact, for a linear Gaussian model. The start may be diffuse, and either noise singular."""
+
+    name: ClassVar[str] = "kalman"
+    needs: ClassVar[str] = "a model that is linear and Gaussian throughout; the whole series"
+    tracks_ancestry: ClassVar[bool] = False
+    default_smoother: ClassVar[str | None] = "kalman"
+    fallback_rank: ClassVar[float | None] = 10.0
+    precision: ClassVar[float | None] = 1e-12
+
+    def check(self, model: sf.StateSpaceModel) -> None:
+        require_linear(model)
+
+    def check_smoother(self, model: sf.StateSpaceModel, smoother: Any) -> None:
+        if smoother.default_filter != self.name and sf.Structure.of(model).initial.diffuse:
+            raise sf.IncompatibleError(
+                f"{smoother.label} needs particles from each filtering law, and after a diffuse "
+                "start the first of those are flat."
+            )
+
+    def for_series(
+        self, model: sf.StateSpaceModel, observations: Sequence[sf.Observation | None]
+    ) -> "FittedKalman":
+        linear, shape = require_linear(model), model.observation_shape
+        if shape is None and all(y is None for y in observations):
+            shape = np.shape(linear.linear_observation(0)[1])[:1]
+        return FittedKalman(self.label, as_series(observations, shape or ()))
+
+    def smooth_likelihood(
+        self,
+        rng: np.random.Generator,
+        model: sf.StateSpaceModel,
+        observations: Sequence[sf.Observation | None],
+        n: int,
+        near: sf.Likelihood | None,
+        quick: bool,
+    ) -> sf.Likelihood:
+        series = self.for_series(model, observations).series
+        return KalmanLikelihood().bind(rng, model, series, n, near, quick)
+
+
+@attrs.define(eq=False, kw_only=True, weakref_slot=False)
+class _Draws(sf.ParticleSet):
+    solved: KalmanFiltering
+    """Handed on from step to step, so that the series is filtered once."""
+
+
+@attrs.frozen(eq=False, repr=False)
+class FittedKalman(sf.ForwardFilter):
+    """The Kalman filter of one series. Its particles are independent draws from its laws."""
+
+    tracks_ancestry: ClassVar[bool] = False
+
+    _label: str
+    series: sf.Observations
+
+    @property
+    def label(self) -> str:
+        return self._label
+
+    def solve_series(self, rng: np.random.Generator, model: sf.StateSpaceModel) -> KalmanFiltering:
+        length, d = len(self.series), math.prod(sf.Structure.of(model).state_shape)
+        sf.require_memory(
+            8 * length * d * (_STACKS * d + self.series.values[0].size),
+            f"The Kalman smoother of {d} coordinates over {length} steps",
+        )
+        return KalmanFiltering.of(model, self.series)
+
+    def initialize(
+        self, rng: np.random.Generator, model: sf.StateSpaceModel, n: int, y: sf.Observation | None
+    ) -> sf.ParticleSet:
+        first = sf.Observations(self.series.values[:1], False)
+        return _drawn(rng, 0, KalmanFiltering.of(model, first), n)
+
+    def step(
+        self,
+        rng: np.random.Generator,
+        model: sf.StateSpaceModel,
+        previous: sf.ParticleSet,
+        y: sf.Observation | None,
+    ) -> sf.ParticleSet:
+        solved = cast(_Draws, previous).solved if previous.t else self.solve_series(rng, model)
+        return _drawn(rng, previous.t + 1, solved, len(previous.weights))
+
+
+def _drawn(rng: np.random.Generator, t: int, solved: KalmanFiltering, n: int) -> _Draws:
+    laws = solved.laws.filtered
+    normals = numerics.normals(rng.random(), n * laws.means.shape[1]).reshape(n, -1)
+    x = (laws.means[t] + normals @ root_of(laws.finite[t]).T).reshape(n, *laws.mean.shape[1:])
+    logs, evidence = np.full(n, -math.log(n)), float(solved.log_evidence[t])
+    return _Draws(t, x, logs, np.full(n, 1 / n), None, evidence, float(n), solved=solved)
