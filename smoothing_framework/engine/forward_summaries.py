@@ -102,7 +102,11 @@ class ForwardSummaries(ABC):
         return np.random.default_rng(self._seed(purpose))
 
     def _terms(self) -> Array:
-        return np.asarray(self._solved.terms() if self._solved else self.forward.records()[0])
+        if not (solved := self._solved):
+            return np.asarray(self.forward.records()[0])
+        if solved.lazy and solved.calls_model:
+            self.forward.verify()
+        return solved.terms()
 
     @property
     def _solved(self) -> Filtering | None:

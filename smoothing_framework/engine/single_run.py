@@ -37,10 +37,10 @@ class SinglePass(FilterResult):
         predictions = functools.partial(_predictions, forward, source, seed)
         self._filtered: Marginals = WeightedMarginals(source)
         self._predicted: Marginals = WeightedMarginals(predictions)
-        if (solved := forward.solved) and solved.lazy:
+        if (solved := forward.solved) and not solved.calls_model:
             self._filtered, self._predicted = solved.filtered, solved.predicted
         elif solved:
-            self._filtered = VerifiedMarginals(solved.filtered, forward.verify, ready=True)
+            self._filtered = VerifiedMarginals(solved.filtered, forward.verify, not solved.lazy)
             self._predicted = VerifiedMarginals(solved.predicted, forward.verify)
         self._filtered = described(self._filtered, self._traits)
         self._predicted = described(self._predicted, self._traits)

@@ -15,6 +15,8 @@ from smoothing_builtins.guide.fitted import FittedGuide, GuideOptions, fit_guide
 from smoothing_builtins.guide.fitting import frames
 from smoothing_builtins.guide.jumps import has_jumps
 from smoothing_builtins.guide.steps import TwistedFilter
+from smoothing_builtins.signals.likelihood import SignalLikelihood
+from smoothing_builtins.signals.particles import Resampling
 
 # A guided step is no quicker with fewer particles times coordinates; and the range of that count.
 _FEWEST_NUMBERS, _FEWEST_PARTICLES = 256, (24, 100)
@@ -30,7 +32,8 @@ class GuidedLikelihood(GuideOptions, sf.LikelihoodMethod):
     rank: ClassVar[float | None] = 50.0
 
     def check(self, model: sf.StateSpaceModel) -> None:
-        require_gaussian(model, self.label)
+        if not sf.Structure.of(model).linear_signal:
+            require_gaussian(model, self.label)
 
     def fewest_particles(self, model: sf.StateSpaceModel) -> int:
         size = math.prod(sf.Structure.of(model).state_shape)
@@ -45,6 +48,9 @@ class GuidedLikelihood(GuideOptions, sf.LikelihoodMethod):
         near: sf.Likelihood | None,
         quick: bool,
     ) -> sf.Likelihood:
+        if sf.Structure.of(model).linear_signal:
+            resampling = Resampling(self.resampler, self.ess_threshold)
+            return SignalLikelihood(rng, model, observations, n, resampling, near, quick)
         self.check(model)
         search = functools.partial(fit_guide, self, self.label, model, observations.rows)
         return likelihood_on(search, rng, model, n, near, quick)

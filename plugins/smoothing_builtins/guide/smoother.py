@@ -13,6 +13,7 @@ from smoothing_builtins.guide.filter import Guided
 from smoothing_builtins.guide.fitted import FittedGuide
 from smoothing_builtins.guide.splicing import Paths
 from smoothing_builtins.guide.steps import TwistedSet
+from smoothing_builtins.signals.filter import FittedSignal, smoothing
 from smoothing_framework import Array
 
 
@@ -32,7 +33,7 @@ class Splice(sf.BackwardSmoother):
     control: str = sf.choice("auto", "off", default="auto")
 
     def check(self, problem: sf.Problem) -> None:
-        if not isinstance(problem.filter, Guided | FittedGuide):
+        if not isinstance(problem.filter, Guided | FittedGuide | FittedSignal):
             raise sf.IncompatibleError(
                 f"{self.label} follows the guided filter's guide, and {problem.filter.label} has "
                 "none."
@@ -43,6 +44,8 @@ class Splice(sf.BackwardSmoother):
 
     def smooth(self, rng: np.random.Generator, forward: sf.ForwardPass) -> sf.Smoothing:
         problem = forward.problem
+        if isinstance(problem.filter, FittedSignal):
+            return smoothing(forward)
         fitted = cast(FittedGuide, problem.filter)
         sets = cast(Iterable[TwistedSet], forward.replay())
         paths = Paths(rng, fitted.twisted(problem.model), sets, problem.n_particles)

@@ -20,7 +20,7 @@ class Backward:
 
     def __init__(self, forward: Forward) -> None:
         self.forward, self._back_moves = forward, np.ascontiguousarray(forward.moves.mT)
-        shift, root = forward.delta
+        shift, root = forward.start.moments
         means = self._smoothed(forward.mean)[:, :, 0]
         columns = self._smoothed(forward.sensitivity)
         means[: len(columns)] += columns @ shift

@@ -25,6 +25,13 @@ class Flat:
         """(n, d): whether each coordinate's variance is infinite."""
         return np.asarray(np.abs(self.directions).max(axis=2) > kernels.UNSEEN * self.units)
 
+    def marked(self, covariances: Array) -> Array:
+        """These, with an infinity written wherever two coordinates share a flat direction."""
+        directions = self.directions * self.coordinates[:, :, None]
+        links = directions @ directions.mT
+        np.copyto(covariances[: len(links)], np.copysign(np.inf, links), where=links != 0)
+        return covariances
+
     def combined(self, loadings: Array) -> "Flat":
         """For these (n or more, or 1, p, d) combinations of the coordinates."""
         loadings = loadings[: len(self.directions)]
@@ -88,13 +95,15 @@ class DiffuseStart:
         return [f"The data do not identify the diffuse start of {listed(names, involved)}. {cause}"]
 
 
-def propagated(columns: Array, moves: Array, length: int, units: Array) -> Array:
-    """(length, d, k): what the transitions make of these directions, scaled as in `Flat`."""
+def propagated(
+    columns: Array, moves: Array, length: int, units: Array, scaled: bool = True
+) -> Array:
+    """(length, d, k): what the transitions make of these directions, `scaled` as in `Flat`."""
     found = np.empty((length, *columns.shape))
     for t in range(length):
         columns = moves[(t - 1) % len(moves)] @ columns if t else columns
         sizes = np.abs(columns / units[:, None]).max(axis=0)
-        found[t] = columns = columns / np.where(sizes > 0, sizes, 1.0)
+        found[t] = columns = columns / np.where(scaled & (sizes > 0), sizes, 1.0)
     return found
 
 

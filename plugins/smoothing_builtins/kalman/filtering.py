@@ -69,7 +69,7 @@ class FilteringLaws:
 
     def last(self) -> tuple[Array, Array]:
         """The mean and the finite covariance of the last state."""
-        forward, (shift, root) = self.forward, self.forward.delta
+        forward, (shift, root) = self.forward, self.forward.start.moments
         mean, cov = forward.mean.filtered[-1, :, 0], forward.covariances[-1]
         if len(forward.sensitivity.filtered) < len(forward.values):
             return mean, cov
@@ -124,6 +124,7 @@ class KalmanFiltering(sf.Filtering):
             predicted=Deferred(laws, "predicted"),
             filtered=Deferred(laws, "filtered"),
             lazy=True,
+            calls_model=False,
             doubts={"model": doubts} if doubts else {},
             laws=laws,
         )

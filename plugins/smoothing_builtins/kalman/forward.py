@@ -4,6 +4,7 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple, cast
 
+import attrs
 import numpy as np
 
 import smoothing_framework as sf
@@ -48,6 +49,38 @@ class Columns(NamedTuple):
     filtered: Array
 
 
+@attrs.frozen(eq=False, slots=False)
+class Start:
+    """What all the data say of delta, as `kernels.regress` gives it."""
+
+    diffuse: DiffuseStart
+    rows: Array
+    variances: Array
+
+    @functools.cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """Its mean, and a square root of its covariance; both zero where it is flat."""
+        known, q = len(self.rows), self.rows.shape[1] - 1
+        inverse = np.zeros((q, known))
+        inverse[:known] = np.linalg.inv(self.rows[:, :known] + np.eye(known))
+        return inverse @ self.rows[:, -1], inverse * np.sqrt(self.variances)
+
+    def misgivings(self, names: Sequence[str]) -> list[str]:
+        """A sentence, if some diffuse direction is never shown; or only seems to be, by rounding."""
+        columns, k = self.diffuse.columns, self.diffuse.columns.shape[1]
+        if not k or self.diffuse.n_shown < k:
+            return self.diffuse.unidentified(names)
+        rows = (self.rows[:, :-1] + np.eye(len(self.rows))) / np.sqrt(self.variances)[:, None]
+        variances = np.square(columns @ self.moments[1][-k:]).sum(axis=1)
+        inflated = variances * np.square(rows[:, -k:] @ columns.T).sum(axis=0) > _COLLINEAR
+        if not inflated.any():
+            return []
+        return [
+            f"The data do not identify the diffuse start of {listed(names, inflated)}. They are "
+            "collinear, to within rounding."
+        ]
+
+
 class Forward:
     """With `keep`, it holds what the laws and the smoother need."""
 
@@ -64,15 +97,16 @@ class Forward:
         self.gains, self.covariances, self.n_known, self.spoilt = kernels.filter_covariances(
             self.start_cov, self.moves, move_covs, *matrices, self.y, keep
         )
-        self.start_columns, self.firsts = self.diffuse.columns, self.diffuse.firsts
+        columns, self.firsts = self.diffuse.columns, self.diffuse.firsts
         if vague.size:
-            self.start_columns = np.hstack([vague, self.start_columns])
+            columns = np.hstack([vague, columns])
             self.firsts = np.r_[np.full(vague.shape[1], -1), self.firsts]
         offsets = system.transition_offsets
         shocks = None if offsets is None else offsets[:, :, None]
         self.mean = self.through(mean, shocks, -self.y[:, :, None], keep)
-        self.sensitivity = self.through(self.start_columns, None, None, keep)
-        self.terms, self.scores, self.rows, self.row_variances = self.regress(*_NOTHING)
+        self.sensitivity = self.through(columns, None, None, keep)
+        self.terms, self.scores, *known = self.regress(*_NOTHING)
+        self.start = Start(self.diffuse, *known)
 
     def through(
         self, start: Array, shocks: Array | None, noises: Array | None, keep: bool
@@ -91,36 +125,13 @@ class Forward:
         innovations = self.mean.innovations, self.sensitivity.innovations
         return kernels.regress(*innovations, self.gains, self.firsts, means, spreads)
 
-    @functools.cached_property
-    def delta(self) -> tuple[Array, Array]:
-        """Its mean given all the data, and a square root of its covariance; 0 where it is flat."""
-        known, q = len(self.rows), len(self.firsts)
-        inverse = np.zeros((q, known))
-        inverse[:known] = np.linalg.inv(self.rows[:, :known] + np.eye(known))
-        return inverse @ self.rows[:, -1], inverse * np.sqrt(self.row_variances)
-
     def misgivings(self, model: sf.StateSpaceModel) -> list[str]:
         """Reasons to distrust it, as sentences."""
-        if self.spoilt >= 0:
-            return [
-                f"Rounding has spoilt the Kalman filter from t={self.spoilt}: the model's "
-                "variances overflow, or differ by too many orders of magnitude."
-            ]
-        if not self.diffuse.columns.size:
-            return []
-        return self.diffuse.unidentified(names_of(model)) or self._collinear(model)
-
-    def _collinear(self, model: sf.StateSpaceModel) -> list[str]:
-        """Rounding can pass for a sight of a direction that the data never show."""
-        columns = self.start_columns * (self.firsts >= 0)
-        rows = (self.rows[:, :-1] + np.eye(len(self.rows))) / np.sqrt(self.row_variances)[:, None]
-        variances = np.square(columns @ self.delta[1]).sum(axis=1)
-        inflated = variances * np.square(rows @ columns.T).sum(axis=0) > _COLLINEAR
-        if not inflated.any():
-            return []
+        if self.spoilt < 0:
+            return self.start.misgivings(names_of(model))
         return [
-            f"The data do not identify the diffuse start of {listed(names_of(model), inflated)}. "
-            "They are collinear, to within rounding."
+            f"Rounding has spoilt the Kalman filter from t={self.spoilt}: the model's variances "
+            "overflow, or differ by too many orders of magnitude."
         ]
 
     def require_possible(self) -> None:

@@ -48,12 +48,7 @@ class GaussianLaws(sf.Marginals):
 
     @functools.cached_property
     def covariance(self) -> Array:
-        found = self.finite.copy()
-        if self.flat:
-            directions = self.flat.directions * self.flat.coordinates[:, :, None]
-            links = directions @ directions.mT
-            np.copyto(found[: len(links)], np.copysign(np.inf, links), where=links != 0)
-        return found
+        return self.flat.marked(self.finite.copy()) if self.flat else self.finite.copy()
 
     def _quantiles(self, levels: Array) -> Array:
         from scipy.special import ndtri

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
-from smoothing_builtins.kalman.forward import Forward, require_linear, system_of
+from smoothing_builtins.kalman.forward import Forward, names_of, require_linear, system_of
 from smoothing_framework import Array
 
 
@@ -41,10 +41,14 @@ class _Innovations(sf.Likelihood):
 
     def __init__(self, model: sf.StateSpaceModel, observations: sf.Observations) -> None:
         self._model, self._observations = model, observations
-        self.terms = self.at(model)
+        forward = self._forward(model)
+        self.terms = self._terms(forward)
+        self._start = forward.start if forward.diffuse.columns.size else None
 
     def at(self, model: sf.StateSpaceModel) -> Array:
-        forward = self._forward(model)
+        return self._terms(self._forward(model))
+
+    def _terms(self, forward: Forward) -> Array:
         if forward.spoilt < 0 and not forward.n_known:
             return forward.terms
         if not forward.diffuse.columns.size:  # square roots are slower, and keep twice the digits
@@ -56,8 +60,7 @@ class _Innovations(sf.Likelihood):
 
     @functools.cached_property
     def misgivings(self) -> Sequence[str]:  # type: ignore[override]
-        forward = self._forward(self._model)
-        return forward.misgivings(self._model) if forward.diffuse.columns.size else ()
+        return self._start.misgivings(names_of(self._model)) if self._start else ()
 
     def _forward(self, model: sf.StateSpaceModel) -> Forward:
         series = self._observations

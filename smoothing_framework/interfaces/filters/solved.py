@@ -18,7 +18,9 @@ class Filtering:
     predicted: Marginals
     filtered: Marginals
     lazy: bool = False
-    """Whether the laws may wait until they are asked for, as a change to the model cannot harm."""
+    """Whether the laws wait until they are asked for. They are then no part of a run's signature."""
+    calls_model: bool = True
+    """Whether they call the model at that time, which must then be as it was."""
     ess: Array | None = None
     """(T + 1,): the effective sample size, if it had particles."""
     doubts: Mapping[str, str] = attrs.Factory(dict)

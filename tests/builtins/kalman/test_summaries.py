@@ -14,7 +14,7 @@ def close(found, expected, tolerance=1e-6):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_it_agrees_with_statsmodels(seed):
-    model, y = random_case(seed)
+    model, y = random_case(seed, for_statsmodels=True)
     result, n = sf.smooth(model, y), len(y)
     assert (result.method, result.reliable) == ("kalman + kalman", True)
     peer = by_statsmodels(model, np.vstack([y, np.full((4, y.shape[1]), np.nan)]))
