@@ -170,5 +170,10 @@ def require_scalar_densities(model: sf.StateSpaceModel, needed_by: str) -> None:
             f"{needed_by} needs a scalar state, and that of {model.label} has shape {shape}. "
             "Name another method, or none."
         )
+    if structure.initial.diffuse:
+        raise sf.IncompatibleError(
+            f"{needed_by} needs a proper start, and that of {model.label} is diffuse. Name another "
+            "method, or none."
+        )
     if not structure.initial.has_density and len(Densities(model, []).starts) > 1:
         model.require("log_initial", needed_by=needed_by)

@@ -125,7 +125,7 @@ class FittedSignal(sf.ForwardFilter):
 
 
 def _paths(seed: int, like: Run, resampling: Resampling) -> Paths:
-    run = Run(seed, like.guide, like.plan, like.n, resampling, exact_start=True)
+    run = Run(seed, like.guide, like.plan, like.n, resampling, for_laws=True)
     return Paths(np.random.default_rng([seed, 1]), run)
 
 

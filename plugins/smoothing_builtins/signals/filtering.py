@@ -12,23 +12,18 @@ import numpy as np
 
 import smoothing_framework as sf
 from smoothing_builtins.kalman.diffuse import Flat, propagated
-from smoothing_builtins.signals.guide import Collinear, Start
 from smoothing_builtins.signals.laws import PointLaws
 from smoothing_builtins.signals.observed import Observed
 from smoothing_builtins.signals.particles import Resampling, Run, chunks, mirrored
-from smoothing_builtins.signals.separation import Support
-from smoothing_builtins.signals.sites import Fit, first_sites, fit_sites
-from smoothing_framework import Array
-
-_LAG = 20  # steps, at least, whose observations have their true densities
-_RENEWAL, _RENEWAL_SHARE = 12, 0.01  # steps between fits of all earlier sites; in a long series
+from smoothing_builtins.signals.sites import Fit
+from smoothing_builtins.signals.window import Window, moved
+from smoothing_framework import Array, numerics
 
 
 class _Found(NamedTuple):
     points: Array
     weights: Array
-    totals: Array
-    """The log-likelihood of the data up to each time."""
+    terms: Array
     flat: Flat | None
 
 
@@ -44,27 +39,32 @@ class FilteringLaws:
         observed, n, rng = self._observed, self._n, np.random.default_rng(self._seed)
         length, d = len(observed.y), observed.loadings.shape[1]
         sf.require_memory(16 * length * n * d, "Keeping the filtering laws", "Use fewer particles.")
-        points, weights, totals = np.empty((length, n, d)), np.empty((length, n)), np.zeros(length)
-        whole, window = observed.diffuse_start(observed.peaks.widths < np.inf), _Window(observed)
-        shown, flats, directions = set(whole.times.tolist()), [], whole.columns
+        points, weights, terms = np.empty((length, n, d)), np.empty((length, n)), np.zeros(length)
+        window, flats, before = Window(observed), [], 0.0
         for t in range(length):
-            try:
-                fit = window.through(t, t in shown)
-            except Collinear:  # as a long period's harmonics are, over its first few steps
-                points[t], weights[t], totals[t] = (
-                    observed.system.initial_mean,
-                    1 / n,
-                    totals[t - 1],
-                )
-                directions = propagated(whole.columns, observed.moves, t + 1, whole.units)[-1]
-                directions = np.diag(whole.units) if not directions.size else directions
+            if fits := window.through(t):
+                points[t], weights[t], total = self._sample(rng, fits)
+                terms[t], before = total - before, total
             else:
-                plan, seed = chunks(fit.log_variances, n), int(rng.integers(2**63))
-                run = Run(seed, fit.guide, plan, n, self._resampling, exact_start=True)
-                points[t], weights[t], totals[t] = run.last, run.weights, run.terms.sum()
-                directions = window.flat_at(t, directions)
-            flats.append(directions)
-        return _Found(points, weights, totals, _stacked(flats, whole.units))
+                points[t], weights[t] = observed.system.initial_mean, 1 / n
+            flats.append(window.flat)
+            if fits := window.renewed(t):  # a term is a difference within one window
+                before = self._sample(rng, fits)[2]
+        return _Found(points, weights, terms, _stacked(flats, window.units))
+
+    def _sample(self, rng: np.random.Generator, fits: list[Fit]) -> tuple[Array, Array, float]:
+        """The last states and their weights, from all these modes; and the log-likelihood."""
+        n, runs = self._n, []
+        for fit in fits:
+            plan, seed = chunks(fit.log_variances, n), int(rng.integers(2**63))
+            runs.append(Run(seed, fit.guide, plan, n, self._resampling, for_laws=True))
+        totals = np.array([run.terms.sum() for run in runs])
+        if len(runs) == 1:
+            return runs[0].last, runs[0].weights, totals.item()
+        total = float(np.logaddexp.reduce(totals))
+        weights = np.exp(totals - total)[:, None] * [run.weights for run in runs]
+        chosen = numerics.systematic_indices(rng.random(), weights.ravel(), n)
+        return np.vstack([run.last for run in runs])[chosen], np.full(n, 1 / n), total
 
     @functools.cached_property
     def filtered(self) -> PointLaws:
@@ -88,76 +88,19 @@ class FilteringLaws:
         units = observed.diffuse_start(np.zeros(1, bool)).units
         flats = [propagated(diffuse, observed.moves, 1, units)[0]]
         for t, directions in enumerate(flat.directions[: length - 1] if flat else ()):
-            flats.append(_moved(observed, t + 1, directions, units))
+            flats.append(moved(observed, t + 1, directions, units))
         weights = np.vstack([np.full(n, 1 / n), weights[:-1]])
         return PointLaws(points.reshape(length, n, *self._shape), weights, _stacked(flats, units))
 
     def terms(self, total: float) -> Array:
         """They sum to this, by an equal share for each of what they would miss."""
-        totals, seen = self._found.totals, np.flatnonzero(~np.isnan(self._observed.y))
-        terms = np.zeros(len(totals))
-        terms[seen] = np.diff(totals[seen], prepend=0.0)
-        terms[seen] += (total - terms.sum()) / max(len(seen), 1)
+        terms = np.where(seen := ~np.isnan(self._observed.y), self._found.terms, 0.0)
+        terms[seen] += (total - terms.sum()) / max(seen.sum(), 1)
         return terms
 
     def unpredictable(self) -> Array:
         """The times at which the signal's prediction is flat."""
         return np.isinf(self.predicted.combined(self._observed.loadings).variance)
-
-
-class _Window:
-    """Fits the latest sites to the data up to each time in turn, and now and then all of them."""
-
-    def __init__(self, observed: Observed) -> None:
-        self._observed = observed
-        self._sites = first_sites(observed.peaks, ~np.isnan(observed.y))
-        self._support: Support | None = None
-        self._start: Start | None = None
-        self._due, self._changed = 0, True
-
-    def through(self, t: int, shows_more: bool) -> Fit:
-        """The guide of the last steps to t. An observation `shows_more` of a diffuse start."""
-        observed, support = self._observed, self._support
-        self._changed = support is None or shows_more or support.separated or self._start is None
-        if support is None or self._changed:
-            support = self._support = Support.of(observed, t + 1)
-            fresh = first_sites(observed.peaks, support.used)
-            differs = fresh.used != self._sites.used[: t + 1]
-            for kept, new in zip(self._sites, fresh, strict=True):
-                np.copyto(kept[: t + 1], new, where=differs)
-        if self._start is None or self._changed or t >= self._due:
-            self._start = None
-            fit = self._fit(Start.of(observed, support.columns), t)
-            first = max(t - _LAG, 0)
-            start = (
-                fit.guide.start_at(first, fit.log_means[:first].sum()) if first else fit.guide.start
-            )
-            self._start, self._due = start, t + max(_RENEWAL, min(int(_RENEWAL_SHARE * t), 100))
-            if not first:
-                return fit
-        return self._fit(self._start, t)
-
-    def _fit(self, start: Start, t: int) -> Fit:
-        observed = self._observed
-        fit = fit_sites(observed, start, self._sites.window(start.t, t + 1), observed.peaks)
-        for kept, new in zip(self._sites, fit.guide.sites, strict=True):
-            kept[start.t : t + 1] = new
-        return fit
-
-    def flat_at(self, t: int, before: Array) -> Array:
-        """The directions that are still flat, from those of the time before."""
-        assert self._support is not None
-        diffuse = self._support.diffuse
-        if not self._changed:
-            return _moved(self._observed, t, before, diffuse.units)
-        if not (columns := diffuse.columns[:, diffuse.n_shown :]).size:
-            return columns
-        return np.asarray(propagated(columns, diffuse.moves, t + 1, diffuse.units)[-1])
-
-
-def _moved(observed: Observed, t: int, directions: Array, units: Array) -> Array:
-    move = observed.moves[(t - 1) % len(observed.moves)]
-    return np.asarray(propagated(directions, move[None], 2, units)[1])
 
 
 def _stacked(flats: list[Array], units: Array) -> Flat | None:

@@ -55,8 +55,9 @@ def mirrored(key: float, shape: tuple[int, ...], n: int) -> Array:
 class Run:
     """One pass. Given the `selections` of another on the same seed, it is smooth in the model.
 
-    With `exact_start`, the first states have the guide's covariance exactly. That takes the noise
-    out of a fixed coefficient's sd, and leaves the likelihood a bias of order 1 / n.
+    A run `for_laws` gives up the likelihood's unbiasedness, for less noise. Its first states have
+    the guide's covariance exactly, and no particle has over 1 / sqrt(n) of the weight (Ionides,
+    2008), which one far out in a tail that the guide lacks could otherwise take.
     """
 
     def __init__(
@@ -67,7 +68,7 @@ class Run:
         n: int,
         resampling: Resampling,
         selections: dict[int, Selection] | None = None,
-        exact_start: bool = False,
+        for_laws: bool = False,
     ) -> None:
         self.guide, self.plan, self.n = guide, plan, n
         rng, size = np.random.default_rng(seed), guide.spread.shape[1]
@@ -75,7 +76,7 @@ class Run:
         self.selections = {} if selections is None else selections
         """By the entry that they come before."""
         self.first_noise = mirrored(self._keys[-1], (size,), n)
-        if exact_start and not n % 2 and n // 2 >= _PAIRS_TO_MATCH * size:
+        if for_laws and not n % 2 and n // 2 >= _PAIRS_TO_MATCH * size:
             self.first_noise = np.ascontiguousarray(matched(self.first_noise.T[: n // 2]).T)
         self.terms, self.ess = guide.logs.copy(), np.empty(len(guide))
         """The terms sum to the log of an unbiased estimate of the likelihood."""
@@ -89,6 +90,7 @@ class Run:
             found = sf.ParticleSet.weigh(
                 guide.start.t + chunk[-1], x.T, each.sum(axis=0), ancestors=None, log_carried=logs
             )
+            found = _truncated(found) if for_laws else found
             logs, span = found.log_weights, slice(chunk.start, chunk.stop)
             self.terms[span] += _shared(found, each, guide.sites.used[span])
             self.ess[span] = found.ess
@@ -104,6 +106,19 @@ class Run:
         return mirrored(
             self._keys[c], (len(self.plan[c]), self.guide.observed.roots.shape[1]), self.n
         )
+
+
+def _truncated(found: sf.ParticleSet) -> sf.ParticleSet:
+    n, weights = len(found.weights), found.weights
+    if weights.max() <= n**-0.5 or np.count_nonzero(weights) <= n**0.5:
+        return found
+    # With the k largest cut to one value, that value is a share 1 / sqrt(n) of the new sum.
+    ordered, k = np.sort(weights)[::-1], np.arange(math.ceil(n**0.5))
+    caps = np.cumsum(ordered[::-1])[::-1][k] / (n**0.5 - k)
+    logs = np.minimum(found.log_weights, math.log(caps[(ordered[k] <= caps).argmax()]))
+    return sf.ParticleSet.weigh(
+        found.t, found.particles, logs, ancestors=None, log_scale=found.log_evidence
+    )
 
 
 def _shared(found: sf.ParticleSet, each: Array, used: Array) -> Array:

@@ -14,8 +14,8 @@ import smoothing_framework as sf
 from smoothing_builtins.signals.particles import Run
 from smoothing_framework import Array, numerics
 
-_ENOUGH, _MOST_MOVES = 0.4, 10  # the ESS, as a share of N, at which a block is left; and its moves
-_FEW_TAKEN = 0.25  # a share of moves under which the next are shorter
+_ENOUGH, _MOST_MOVES = 0.6, 30  # the ESS, as a share of N, at which a block is left; and its moves
+_FEW_TAKEN = 0.3  # a share of moves under which the next are shorter
 _FADED = 1e-3  # the squared change of a block's signals, in sds, that no longer moves the weights
 
 
@@ -34,7 +34,7 @@ class Paths:
             run.first_noise,
         )
         chosen, origins = np.arange(n), {}
-        if run.selections:
+        if uneven := bool(run.selections) or self.ess[0] < _ENOUGH * n:
             chosen, self.weights = self.resampled(), np.full(n, 1 / n)
         for c, chunk in reversed(list(enumerate(run.plan))):
             self._noise[chunk.start : chunk.stop] = run.noise(c).take(chosen, 2)
@@ -42,7 +42,7 @@ class Paths:
                 origins[chunk.start] = chosen
                 chosen = run.selections[chunk.start].parents[chosen] if c else chosen
         self._first = self._first.take(chosen, 1)
-        if run.selections:
+        if uneven:
             self._rejuvenate(origins)
         self.states = np.empty((length, n, d))
         x = guide.spread @ self._first
@@ -82,7 +82,7 @@ class Paths:
             offered = rest * own + step * fresh.reshape(own.shape)
             taken = np.log(self._rng.random(n)) < self._log_ratios(x, block, offered)
             own[..., taken], kept[taken] = offered[..., taken], rest * kept[taken]
-            step *= 0.6 if taken.mean() < _FEW_TAKEN else 1.0
+            step *= 0.7 if taken.mean() < _FEW_TAKEN else 1.0
         return _ess(origins, kept) if own.size else float(n)
 
     @np.errstate(invalid="ignore")

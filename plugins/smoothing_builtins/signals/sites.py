@@ -37,10 +37,10 @@ class Fit(NamedTuple):
         return np.asarray(self.guide.logs + self.log_means)
 
 
-def first_sites(peaks: Peaks, used: Array, trust: float = 1.0) -> Sites:
-    """Each observation's own peak, with a share of its precision."""
+def first_sites(peaks: Peaks, used: Array) -> Sites:
+    """Each observation's own peak."""
     centres, widths = peaks.centres[: len(used)], peaks.widths[: len(used)]
-    return Sites(used, centres.copy(), used * trust / widths**2, np.zeros(len(used)))
+    return Sites(used, centres.copy(), used / widths**2, np.zeros(len(used)))
 
 
 def fit_sites(observed: Observed, start: Start, sites: Sites, peaks: Peaks) -> Fit:

@@ -35,6 +35,7 @@ class NegativeBinomial(Family):
         size, odds = self.size, self.exposure.at(t) / self.size
         # In this form nothing cancels as the size grows, and the law tends to Poisson's.
         ways = np.where(y > 0, -betaln(size, np.maximum(y, 1)) - np.log(np.maximum(y, 1)), 0.0)
+        ways[y < 0] = -np.inf
         excess = np.maximum(signal - _LARGE, 0.0) * (odds > 0)
         logs = np.log1p(odds * np.exp(np.minimum(signal, _LARGE))) + excess
         return np.asarray(y * signal - (y + size) * logs + (ways + xlogy(y, odds)))
