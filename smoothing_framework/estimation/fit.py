@@ -96,9 +96,9 @@ def fit(
             objective = Objective(
                 parameters, series, chosen, min(n, most), root, executor, limit, tick
             )
-        objective.farthest = _FARTHEST[chosen.smooth]
+        objective.farthest, objective.final = _FARTHEST[chosen.smooth], final
         tried.append(objective)
-        return _run(*_plan(objective, method, settings, starts, (most, tolerance)), final)
+        return _run(*_plan(objective, method, settings, starts, (most, tolerance)))
 
     with progress("fitting") as tick:
         result = selection.select(model, attempt, likelihood, settings)
@@ -132,7 +132,7 @@ def _plan(
     return objective, [EM(*limits, selection.general(settings)), last] if method == "em" else [last]
 
 
-def _run(objective: Objective, optimizers: list[Optimizer], final: bool) -> FitResult:
+def _run(objective: Objective, optimizers: list[Optimizer]) -> FitResult:
     """Raises if the next likelihood should be tried, or if this one could not even begin."""
     before = len(objective.visited)
     point = Evaluation(objective.visited[-1].u if before else objective.parameters.start)
@@ -145,7 +145,7 @@ def _run(objective: Objective, optimizers: list[Optimizer], final: bool) -> FitR
     except KeyboardInterrupt:
         result = FitResult.at_best_point(objective, "it was interrupted")
     except (selection.Untrusted, *selection.FAILURES) as trouble:
-        no_better = final or (objective.latest is not None and objective.latest.exact)
+        no_better = objective.final or (objective.latest is not None and objective.latest.exact)
         if not (objective.method.smooth and no_better and objective.visited[before:]):
             raise
         result = FitResult.at_best_point(objective, str(trouble).rstrip("."))

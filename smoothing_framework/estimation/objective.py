@@ -110,6 +110,8 @@ class Objective:
     tick: Callable[[], object] = tuple
     farthest: float = math.inf
     """How far from its start a coordinate may go, on a log scale."""
+    final: bool = False
+    """Whether no other likelihood is left to try."""
     warming_up: bool = False
     trace: list[Iteration] = attrs.Factory(list)
     visited: list[Evaluation] = attrs.Factory(list)

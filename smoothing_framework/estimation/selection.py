@@ -51,8 +51,12 @@ def select(
     if likelihood is not None:
         last = _named(registry.resolve(LikelihoodMethod, likelihood), settings)
     else:
-        only = Structure.of(model).initial.diffuse  # which no later likelihood could take
+        structure = Structure.of(model)
         for method in _preferred(model, settings):
+            # No later likelihood takes a diffuse start, or does better on a signal than its guide.
+            only = structure.initial.diffuse or (
+                structure.linear_signal and method.accuracy != "exact"
+            )
             try:
                 return attempt(method, only or not settings.automatic)
             except OptionError:

@@ -13,7 +13,7 @@ from smoothing_builtins.signals.filtering import FilteringLaws
 from smoothing_builtins.signals.guide import Guide, Start
 from smoothing_builtins.signals.laws import PointLaws
 from smoothing_builtins.signals.observed import Observed
-from smoothing_builtins.signals.particles import Resampling, Run, chunks, mirrored
+from smoothing_builtins.signals.particles import Plan, Resampling, Run, mirrored
 from smoothing_builtins.signals.paths import Paths
 from smoothing_builtins.signals.search import Search
 from smoothing_builtins.whole_series import Deferred
@@ -73,8 +73,8 @@ class FittedSignal(sf.ForwardFilter):
         guide = Guide.solve(
             observed, Start.of(observed, self.search.support.columns), fit.guide.sites
         )
-        seeds, plan = rng.integers(2**63, size=3).tolist(), chunks(fit.log_variances, n)
-        run = Run(seeds[0], guide, plan, n, self.resampling)
+        seeds, plan = rng.integers(2**63, size=3).tolist(), Plan.of(fit, n, self.resampling)
+        run = Run(seeds[0], guide, plan)
         laws = FilteringLaws(seeds[1], observed, n, self.resampling)
         return SignalFiltering(
             log_evidence=run.terms,
@@ -85,7 +85,7 @@ class FittedSignal(sf.ForwardFilter):
             doubts=self.search.doubts,
             laws=laws,
             search=self.search,
-            draw=functools.partial(_paths, seeds[2], run, self.resampling),
+            draw=functools.partial(_paths, seeds[2], run),
         )
 
     def initialize(
@@ -124,8 +124,8 @@ class FittedSignal(sf.ForwardFilter):
         )
 
 
-def _paths(seed: int, like: Run, resampling: Resampling) -> Paths:
-    run = Run(seed, like.guide, like.plan, like.n, resampling, for_laws=True)
+def _paths(seed: int, like: Run) -> Paths:
+    run = Run(seed, like.guide, like.plan, for_laws=True)
     return Paths(np.random.default_rng([seed, 1]), run)
 
 

@@ -14,7 +14,7 @@ import smoothing_framework as sf
 from smoothing_builtins.kalman.diffuse import Flat, propagated
 from smoothing_builtins.signals.laws import PointLaws
 from smoothing_builtins.signals.observed import Observed
-from smoothing_builtins.signals.particles import Resampling, Run, chunks, mirrored
+from smoothing_builtins.signals.particles import Plan, Resampling, Run, mirrored
 from smoothing_builtins.signals.sites import Fit
 from smoothing_builtins.signals.window import Window, moved
 from smoothing_framework import Array, numerics
@@ -56,8 +56,8 @@ class FilteringLaws:
         """The last states and their weights, from all these modes; and the log-likelihood."""
         n, runs = self._n, []
         for fit in fits:
-            plan, seed = chunks(fit.log_variances, n), int(rng.integers(2**63))
-            runs.append(Run(seed, fit.guide, plan, n, self._resampling, for_laws=True))
+            plan, seed = Plan.of(fit, n, self._resampling), int(rng.integers(2**63))
+            runs.append(Run(seed, fit.guide, plan, for_laws=True))
         totals = np.array([run.terms.sum() for run in runs])
         if len(runs) == 1:
             return runs[0].last, runs[0].weights, totals.item()

@@ -73,6 +73,8 @@ class Guide:
     """A square root of the first state's covariance."""
     logs: Array
     """They sum to the log of the expectation, under the model, of the sites."""
+    narrowings: Array
+    """(k, r): each noise's sd under the model, over its sd here."""
     ahead: tuple[Array, Array]
     """The curvature and the gradient of all the sites' log, in the first state."""
 
@@ -91,9 +93,8 @@ class Guide:
         )
         logs[0] = start.constant + log_volume + (start.gradient - start.precision @ v / 2) @ v
         sites = sites.around(observed.signals(first, means))
-        return cls(
-            observed, start, sites, steps, means, columns @ root, logs, (curvature, gradient)
-        )
+        more = factors.diagonal(0, 1, 2), (curvature, gradient)
+        return cls(observed, start, sites, steps, means, columns @ root, logs, *more)
 
     def __len__(self) -> int:
         return len(self.means)

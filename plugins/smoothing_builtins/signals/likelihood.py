@@ -8,7 +8,7 @@ import numpy as np
 import smoothing_framework as sf
 from smoothing_builtins.signals.guide import Guide, Start
 from smoothing_builtins.signals.observed import Observed
-from smoothing_builtins.signals.particles import Resampling, Run, chunks
+from smoothing_builtins.signals.particles import Plan, Resampling, Run
 from smoothing_builtins.signals.search import Search
 from smoothing_builtins.signals.sites import hermite_gaps, shifted
 from smoothing_framework import Array
@@ -30,7 +30,7 @@ class SignalLikelihood(sf.Likelihood):
         near: sf.Likelihood | None,
         quick: bool,
     ) -> None:
-        self._series, self._resampling, self.n_particles = series, resampling, n
+        self._series, self.n_particles = series, n
         self._seed, self._final = int(rng.integers(2**63)), not quick
         self._search: Search
         if not isinstance(near, SignalLikelihood):
@@ -41,8 +41,8 @@ class SignalLikelihood(sf.Likelihood):
             observed = Observed.of(model, series)
             self._search = near._search.moved_to(observed) if quick else Search.of(observed)
         fit = self._search.fit
-        self._plan = chunks(fit.log_variances, n)
-        run = Run(self._seed, fit.guide, self._plan, n, resampling)
+        self._plan = Plan.of(fit, n, resampling)
+        run = Run(self._seed, fit.guide, self._plan)
         self.terms, self.ess, self._selections = run.terms, run.ess, run.selections
         self.misgivings: Sequence[str] = list(self._search.doubts.values())
 
@@ -52,9 +52,7 @@ class SignalLikelihood(sf.Likelihood):
         changes[own.sites.used] = self._logs(observed) - self._own_logs
         start = Start.of(observed, self._search.support.columns)
         guide = Guide.solve(observed, start, shifted(own, changes))
-        return Run(
-            self._seed, guide, self._plan, self.n_particles, self._resampling, self._selections
-        ).terms
+        return Run(self._seed, guide, self._plan, self._selections).terms
 
     @functools.cached_property
     def _nodes(self) -> Array:

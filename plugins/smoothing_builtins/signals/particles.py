@@ -5,7 +5,6 @@ through many times in one call, and are resampled only where their weights have 
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +12,14 @@ import numpy as np
 import smoothing_framework as sf
 from smoothing_builtins.kalman.laws import matched
 from smoothing_builtins.signals.guide import Guide
+from smoothing_builtins.signals.sites import Fit
 from smoothing_framework import Array, numerics
 
 _CHUNK_VARIANCE = 0.2  # that the log-weights should gain between two looks at their ESS
 _CHUNK_NUMBERS = 2**14  # signals in one call: more would leave the processor's cache
+# The share of widened draws: as a multiple of a log-weight's variance, and at most. With Student
+# noise narrower than a step, it halved the sd of the log-likelihood; twice as many gained nothing.
+_DEFENSIVE = 1.0, 0.15
 _PAIRS_TO_MATCH = 4  # for each entry of the start, from which their covariance is made exact
 
 
@@ -34,15 +37,35 @@ class Selection(NamedTuple):
     log_counts: Array
 
 
-def chunks(log_variances: Array, n: int) -> list[range]:
+class Plan(NamedTuple):
+    """How n particles go through a guide. Runs on common random numbers share one."""
+
+    n: int
+    resampling: Resampling
+    chunks: list[range]
     """Stretches of entries, between which the particles may be resampled."""
-    found, start, total, longest = [], 0, 0.0, max(_CHUNK_NUMBERS // n, 1)
-    for k, variance in enumerate(log_variances.tolist(), 1):
-        total += variance
-        if total > _CHUNK_VARIANCE or k - start == longest or k == len(log_variances):
-            found.append(range(start, k))
-            start, total = k, 0.0
-    return found
+    shares: Array
+    """(k, 1, 1): the chance that a step's noise is widened, for the tails that the guide lacks."""
+    widenings: Array
+    """(k, r, 1): by how much; to the model's own sd."""
+
+    @classmethod
+    def of(cls, fit: Fit, n: int, resampling: Resampling) -> "Plan":
+        """From how uneven each time's weights are expected to be."""
+        found, start, total, longest = [], 0, 0.0, max(_CHUNK_NUMBERS // n, 1)
+        for k, variance in enumerate(fit.log_variances.tolist(), 1):
+            total += variance
+            if total > _CHUNK_VARIANCE or k - start == longest or k == len(fit.guide):
+                found.append(range(start, k))
+                start, total = k, 0.0
+        shares = np.minimum(_DEFENSIVE[0] * fit.log_variances, _DEFENSIVE[1]) * fit.heavy_tails
+        return cls(
+            n,
+            resampling,
+            found,
+            shares[:, None, None],
+            np.maximum(fit.guide.narrowings, 1)[:, :, None],
+        )
 
 
 def mirrored(key: float, shape: tuple[int, ...], n: int) -> Array:
@@ -64,29 +87,28 @@ class Run:
         self,
         seed: int,
         guide: Guide,
-        plan: Sequence[range],
-        n: int,
-        resampling: Resampling,
+        plan: Plan,
         selections: dict[int, Selection] | None = None,
         for_laws: bool = False,
     ) -> None:
-        self.guide, self.plan, self.n = guide, plan, n
+        self.guide, self.plan, n, resampling = guide, plan, plan.n, plan.resampling
         rng, size = np.random.default_rng(seed), guide.spread.shape[1]
-        self._keys = rng.random(len(plan) + 1).tolist()
+        self._keys = rng.random((len(plan.chunks), 2)).tolist()
         self.selections = {} if selections is None else selections
         """By the entry that they come before."""
-        self.first_noise = mirrored(self._keys[-1], (size,), n)
+        self.first_noise = mirrored(rng.random(), (size,), n)
         if for_laws and not n % 2 and n // 2 >= _PAIRS_TO_MATCH * size:
             self.first_noise = np.ascontiguousarray(matched(self.first_noise.T[: n // 2]).T)
         self.terms, self.ess = guide.logs.copy(), np.empty(len(guide))
         """The terms sum to the log of an unbiased estimate of the likelihood."""
         x, logs = guide.spread @ self.first_noise, np.full(n, -math.log(n))
-        for c, chunk in enumerate(plan):
+        for c, chunk in enumerate(plan.chunks):
             if chunk.start in self.selections:
                 parents, log_counts = self.selections[chunk.start]
                 x, logs = x.take(parents, 1), logs[parents] - log_counts
-            x, gaps = guide.advance(x, self.noise(c), chunk.start)
-            each = guide.log_weights(chunk.start, gaps)
+            noise, log_ratios = self.noise(c)
+            x, gaps = guide.advance(x, noise, chunk.start)
+            each = guide.log_weights(chunk.start, gaps) + log_ratios
             found = sf.ParticleSet.weigh(
                 guide.start.t + chunk[-1], x.T, each.sum(axis=0), ancestors=None, log_carried=logs
             )
@@ -101,11 +123,20 @@ class Run:
         self.last, self.weights = x.T + guide.means[-1], found.weights
         """The last states, (n, d), and their weights."""
 
-    def noise(self, c: int) -> Array:
-        """That of chunk c, as `Guide.advance` takes it."""
-        return mirrored(
-            self._keys[c], (len(self.plan[c]), self.guide.observed.roots.shape[1]), self.n
+    def noise(self, c: int) -> tuple[Array, Array | float]:
+        """That of chunk c, as `Guide.advance` takes it; and log(guide / proposal) at each step."""
+        plan, chunk, (key, other) = self.plan, self.plan.chunks[c], self._keys[c]
+        shares, widenings = (
+            plan.shares[chunk.start : chunk.stop],
+            plan.widenings[chunk.start : chunk.stop],
         )
+        noise = mirrored(key, widenings.shape[:2], plan.n)
+        if not shares.any():
+            return noise, 0.0
+        wide = numerics.uniforms(other, len(chunk) * plan.n).reshape(-1, 1, plan.n) < shares
+        noise *= np.where(wide, widenings, 1.0)
+        logs = (noise**2 * (1 - widenings**-2) / 2 - np.log(widenings)).sum(axis=1)
+        return noise, -np.log1p(shares[:, 0] * np.expm1(np.minimum(logs, 700.0)))
 
 
 def _truncated(found: sf.ParticleSet) -> sf.ParticleSet:

@@ -23,11 +23,11 @@ class Paths:
     """`states` is (T + 1, n, d), and `ess` is as for a `Smoothing`."""
 
     def __init__(self, rng: np.random.Generator, run: Run) -> None:
-        guide, n = run.guide, run.n
+        guide, n = run.guide, run.plan.n
         length, d = guide.means.shape
         size = 8 * length * n * (d + guide.observed.roots.shape[1])
         sf.require_memory(size, f"Keeping {n} paths of {length} steps", "Use fewer particles.")
-        self._rng, self._guide, self._plan = rng, guide, run.plan
+        self._rng, self._guide, self._plan = rng, guide, run.plan.chunks
         self.weights, self.ess = run.weights, np.full(length, 1 / (run.weights @ run.weights))
         self._noise, self._first = (
             np.empty((length, guide.observed.roots.shape[1], n)),
@@ -36,8 +36,8 @@ class Paths:
         chosen, origins = np.arange(n), {}
         if uneven := bool(run.selections) or self.ess[0] < _ENOUGH * n:
             chosen, self.weights = self.resampled(), np.full(n, 1 / n)
-        for c, chunk in reversed(list(enumerate(run.plan))):
-            self._noise[chunk.start : chunk.stop] = run.noise(c).take(chosen, 2)
+        for c, chunk in reversed(list(enumerate(self._plan))):
+            self._noise[chunk.start : chunk.stop] = run.noise(c)[0].take(chosen, 2)
             if chunk.start in run.selections or not c:
                 origins[chunk.start] = chosen
                 chosen = run.selections[chunk.start].parents[chosen] if c else chosen
@@ -46,7 +46,7 @@ class Paths:
             self._rejuvenate(origins)
         self.states = np.empty((length, n, d))
         x = guide.spread @ self._first
-        for chunk in run.plan:
+        for chunk in self._plan:
             span = slice(chunk.start, chunk.stop)
             x = guide.advance(x, self._noise[span], chunk.start, self.states[span])[0]
             self.states[span] += guide.means[span, None]

@@ -30,6 +30,7 @@ class Fit(NamedTuple):
     log_means: Array
     log_variances: Array
     """The variances of the weights' logs."""
+    heavy_tails: bool
 
     @property
     def evidence(self) -> Array:
@@ -60,7 +61,7 @@ def fit_sites(observed: Observed, start: Start, sites: Sites, peaks: Peaks) -> F
             precisions=old.precisions + share * (new.precisions - old.precisions),
             gradients=old.gradients + share * (new.gradients - old.gradients),
         )
-    return Fit(guide, log_means, _log_variances(guide))
+    return Fit(guide, log_means, _log_variances(guide), not peaks.concave)
 
 
 @np.errstate(all="ignore")

@@ -29,6 +29,7 @@ from smoothing_framework.numerics.arrays import Array
 _WARM, _NEAR = 0.1, 0.005  # squared standard errors from the top: after a warm-up; before walks
 _IN_REACH = 4.0  # and from which replicated Newton steps can end the fit
 _MOST_NOISE = 0.1  # of `Information.noise`
+_GROWTH = 4  # of N, where that noise is too much and no other likelihood is left
 _TIE = 1e-4  # in log-likelihood: a few times what a climb leaves ungained
 _WEAK = 1.0  # a standard error on a log scale
 _IDLE = 0.1  # the length of the scores of a size that is a tenth of what would matter, or less
@@ -83,7 +84,10 @@ class TrustRegion(Optimizer):
             longest = last_step(objective, covariance) * point.central_step / CENTRAL_STEP
             if point.n_particles and squared < _IN_REACH:
                 if information.noise > _MOST_NOISE:
-                    raise Untrusted("the information is lost in Monte Carlo noise")
+                    if not (objective.final and point.n_particles < self.max_particles):
+                        raise Untrusted("the information is lost in Monte Carlo noise")
+                    objective.n_particles = min(_GROWTH * point.n_particles, self.max_particles)
+                    continue
                 newton.n, newton.points = point.n_particles, list(information.runs)
                 # A coordinate on its bound gets so much information that it stays.
                 metric = np.linalg.inv(covariance + np.diag(1e-12 * ~point.free))
