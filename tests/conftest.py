@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import settings
 
 # Tests run side by side, one to a core.
@@ -12,3 +13,11 @@ settings.load_profile("seeded")
 def pytest_make_parametrize_id(val):
     """Archives hold the time they were made, and every worker must collect the same names."""
     return "bytes" if isinstance(val, bytes) else None
+
+
+@pytest.fixture
+def no_kalman(monkeypatch):
+    """Linear Gaussian models then show what the library chooses for any other model."""
+    from smoothing_builtins.filters import Kalman
+
+    monkeypatch.setattr(Kalman, "fallback_rank", None)

@@ -40,6 +40,8 @@ CHOSEN = {
     ("filter", "'bootstrap'", "None"),
     ("smoother", "'ffbsi'", "None"),
     ("method", "'newton'", "None"),
+    ("n_particles", "1000", "None"),
+    ("replicates", "1", "None"),
 }
 
 

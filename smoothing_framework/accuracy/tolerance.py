@@ -105,7 +105,14 @@ def _plan(job: Job, settings: Settings, tolerance: Any, budget: float) -> Plan:
 
 
 def _cheapest(job: Job, settings: Settings, tolerance: Any, budget: float) -> Plan:
-    """Another method gets a pilot unless a reliable plan outranks it."""
+    """An exact method goes first, as in `smooth`. Another gets a pilot unless a reliable plan outranks it."""
+    for other in _others(job, settings, False) if choice.is_solvable(job.problem.model) else ():
+        if other.problem.filter.precision:
+            found = choice.Attempt(other, (Exception,)).call(
+                _plan, other, settings, tolerance, budget
+            )
+            if isinstance(found, Plan) and found.seconds <= budget:
+                return found
     first = choice.Attempt(job, (IncompatibleError, ImpossibleObservationError))
     best = first.call(_plan, job, settings, tolerance, budget)
     far_over_budget = (

@@ -17,6 +17,7 @@ from smoothing_framework.engine.results import FilterResult
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import ImpossibleObservationError, IncompatibleError
+from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.structure import Structure
 
 R = TypeVar("R", bound=FilterResult)
@@ -131,7 +132,8 @@ def _search(job: Job, settings: Settings) -> Generator[Attempt, R | Exception, R
         notes.append(f"{(method.filter or method.chosen_smoother).label} failed: {found}")
         return None
 
-    if settings.automatic and not settings.sized and _is_solvable(structure):
+    exact_first = settings.automatic and not settings.sized
+    if exact_first and is_solvable(job.problem.model):
         for method in fallbacks(settings, False):
             if method.chosen_filter.precision and (exact := (yield from tried(method))):
                 return exact
@@ -144,6 +146,7 @@ def _search(job: Job, settings: Settings) -> Generator[Attempt, R | Exception, R
     accepted = None  # a reliable run, which only an exact method may replace
     if not isinstance(first, Exception) and (first.reliable or not settings.automatic):
         doubtful = settings.automatic and has_low_ess(first.lowest_ess, first.n_particles)
+        doubtful = doubtful or (exact_first and _has_whole_states(first))
         if not (doubtful and math.prod(structure.state_shape) == 1):
             return first
         accepted = first
@@ -173,9 +176,19 @@ def _search(job: Job, settings: Settings) -> Generator[Attempt, R | Exception, R
     return accepted or _most_likely(results, notes)
 
 
-def _is_solvable(structure: Structure) -> bool:
+def is_solvable(model: StateSpaceModel) -> bool:
     """Whether an exact method goes first. A real scalar state gets the paper's method first."""
-    return (structure.linear_gaussian and structure.state_shape != ()) or structure.finite
+    structure = Structure.of(model)
+    if structure.linear_gaussian:
+        return structure.state_shape != ()
+    return structure.transition.has_density and structure.initial.has_density and structure.finite
+
+
+def _has_whole_states(result: FilterResult) -> bool:
+    """With no density for the start, it takes a run to tell a finite state from a known integer."""
+    if result.forward.first.particles.dtype.kind == "f":
+        return False
+    return result.forward.store(ancestors=False).particles.dtype.kind != "f"
 
 
 def _most_likely(results: Sequence[R], notes: list[str]) -> R:

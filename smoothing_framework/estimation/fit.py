@@ -79,8 +79,8 @@ def fit(
     Domain(lower=0, array=False).convert("tolerance", tolerance)
     n = as_count("n_particles", n_particles, 2)
     settings = Settings(filter, smoother, n, seed, executor=executor)
-    model, series = panel.for_estimation(registry.resolve(StateSpaceModel, model), observations)
-    parameters = Parameters(model, fixed)
+    model = panel.completed(registry.resolve(StateSpaceModel, model), observations)
+    parameters, series = Parameters(model, fixed), panel.read(model, observations)
     if max_particles is None:
         max_particles = max(int(np.clip(_MOST_WORK // sum(map(len, series)), *_MOST_PARTICLES)), n)
     most = as_count("max_particles", max_particles, 2)

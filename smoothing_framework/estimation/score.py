@@ -88,13 +88,12 @@ def score(
     It takes the best likelihood that has a score. One that is smooth in the parameters gives the
     score by differences; otherwise it smooths the terms of Fisher's identity.
     """
-    model = registry.resolve(StateSpaceModel, model)
-    model, series = panel.matched(model, panel.split(model, observations))
-    panel.require_data(series)
+    model = panel.completed(registry.resolve(StateSpaceModel, model), observations, False)
     settings = Settings(filter, smoother, n_particles, seed, replicates, executor)
     parameters, n, count = Parameters(model, fixed), settings.n_particles, settings.replicates
     sizes = [n] * count + ([second_count(n)] * count if count > 1 else [])
     draws = list(zip(seeds.spawn(seed, len(sizes)), sizes, strict=True))
+    series = panel.read(model, observations)
 
     def attempt(method: LikelihoodMethod, final: bool) -> tuple[Array, list[Doubts], str]:
         objective = Objective(parameters, series, method, n, draws[0][0], executor)

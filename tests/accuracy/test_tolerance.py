@@ -47,6 +47,7 @@ def test_a_plan_keeps_within_the_smoothers_own_limit():
         sf.plan_for_tolerance(AR1, Y_A, tolerance=0.002, smoother=limited, seed=0)
 
 
+@pytest.mark.usefixtures("no_kalman")
 def test_a_hopeless_tolerance_is_refused_early_with_its_cost():
     starts = []
     h = sf.AdditiveFunctional(lambda t, x: starts.append(t == 0) or x)

@@ -187,6 +187,7 @@ def test_the_score():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("pool", [ThreadPoolExecutor, ProcessPoolExecutor])
+@pytest.mark.usefixtures("no_kalman")
 def test_the_same_numbers_on_any_executor(pool):
     options = {"replicates": 2, "n_particles": 100, "seed": 0}
     series = [Y_PLANE, Y_PLANE[:2]]

@@ -138,7 +138,7 @@ def test_time_varying_matrices():
         (NILE, {"initial_sd": -1}, "initial_sd must be at least 0"),
         (PLANE, {"transition_noise": [[1, 2], [2, 1]]}, "transition_noise.*positive semi-definite"),
         (PLANE, {"initial_cov": [[1, 0.5], [0, 1]]}, "initial_cov.*symmetric"),
-        (PLANE, {"observation_noise": np.ones((2, 2))}, "observation_noise is singular"),
+        (PLANE, {"observation_offset": [1, 2, 3]}, r"observation_offset has shape \(3,\)"),
         (PLANE, {"observation_matrix": [[1, 0]]}, r"observation_matrix has shape \(1, 2\)"),
         (HMM, {"transition_matrix": np.full((3, 3), 0.3)}, "transition_matrix.*sum to 1"),
         (HMM, {"means": [0, 1]}, r"means has shape \(2,\)"),

@@ -164,6 +164,7 @@ def test_the_users_text_stays_text():
         (["plugins", "--check=mine.py:Faulty"], "check failed"),
     ],
 )
+@pytest.mark.usefixtures("no_kalman")
 def test_an_error_is_a_line_and_harms_nothing(arguments, message):
     Path("link.csv").symlink_to("nile.csv")
     done = run(*arguments)
@@ -304,6 +305,7 @@ def test_quiet_endings(ending):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_kalman")
 def test_the_method_is_chosen_and_shown():
     vague = [item for item in SMOOTH if "initial_sd" not in item] + ["--set=initial_sd=1e7"]
     assert [printed(*SMOOTH)[key] for key in ("method", "reliable")] == ["bootstrap + ffbsi", True]

@@ -68,6 +68,7 @@ def test_a_start_too_vague_is_named():
         assert not sf.smooth(vague, Y_A, filter="bootstrap", seed=0).reliable
 
 
+@pytest.mark.usefixtures("no_kalman")
 def test_a_refusal_and_the_loss_of_every_particle_switch():
     assert sf.smooth(SINGULAR, Y_PLANE, seed=0).method == "guided + splice"
     bounded, jump = Scalar("uniform"), [0.0, 3.0]
@@ -111,6 +112,7 @@ def test_a_run_knows_the_variance_of_its_log_likelihood():
     assert 0.6 < claimed / np.var([run.log_likelihood for run in found]) < 1.4
 
 
+@pytest.mark.usefixtures("no_kalman")
 def test_each_series_gets_its_own_method():
     results = sf.smooth_many(MODEL_A, [Y_A, [1, 60, 2]], seed=0)
     assert [r.method for r in results] == ["bootstrap + ffbsi", "grid + forward-backward"]
@@ -124,6 +126,7 @@ def test_errors_of_the_model_are_not_hidden():
         sf.smooth(broken, Y_A, seed=0)
 
 
+@pytest.mark.usefixtures("no_kalman")
 def test_a_third_partys_filter_takes_part_and_sees_the_series_once(monkeypatch):
     monkeypatch.setattr(registry, "_registered", {})
     monkeypatch.setattr(Grid, "fallback_rank", None)
@@ -145,6 +148,7 @@ def test_a_third_partys_filter_takes_part_and_sees_the_series_once(monkeypatch):
 
 
 @pytest.mark.parametrize("declared", [None, 1e-9])
+@pytest.mark.usefixtures("no_kalman")
 def test_a_third_partys_filter_does_not_displace_the_grid(declared, monkeypatch):
     def answers():
         plain = sf.smooth(SHARP, Y[:5], seed=0)
@@ -182,6 +186,7 @@ def test_a_third_partys_filter_does_not_displace_the_grid(declared, monkeypatch)
         (SHARP, cross(1), 0.1, "grid + forward-backward"),
     ],
 )
+@pytest.mark.usefixtures("no_kalman")
 def test_a_tolerance_takes_the_cheapest_sound_method(
     model, functional, tolerance, method, monkeypatch
 ):

@@ -60,7 +60,7 @@ def sample_posterior(
     n_draws, n_chains = as_count("n_draws", n_draws, FEWEST_DRAWS), as_count("n_chains", n_chains)
     n = None if n_particles is None else as_count("n_particles", n_particles, 2)
     unpack(functional)
-    model, series = panel.for_estimation(model, observations)
+    model = panel.completed(model, observations)
     prior = JointPrior.of(model, priors, fixed)
     settings = Settings(filter, None, 1, executor=executor)
     start = prior.parameters.start
@@ -69,6 +69,7 @@ def sample_posterior(
         f"Keeping {n_chains} chains of {n_draws} draws",
     )
     sampler.check(model, prior.laws is not None)
+    series = panel.read(model, observations)
     named = None if likelihood is None else registry.resolve(LikelihoodMethod, likelihood)
     described = {
         "model": model,

@@ -39,6 +39,18 @@ class CircularMarginals(WeightedMarginals):
     def weighted_points(self, first: int = 0) -> Iterator[tuple[Array, Array]]:
         return self._laws.weighted_points(first)  # as the model has them
 
+    def _merged(self, own: Array, plain: Array) -> Array:
+        """The other coordinates keep whatever formulas their laws have."""
+        is_angle = np.isin(np.arange(self.mean[0].size), self._angles)
+        return np.where(is_angle.reshape(self.mean.shape[1:]), own, plain)
+
+    @property
+    def variance(self) -> Array:
+        return self._merged(super().variance, self._laws.variance)
+
+    def _quantiles(self, levels: Array) -> Array:
+        return self._merged(super()._quantiles(levels), self._laws.quantile(levels))
+
     @functools.cached_property
     def mean(self) -> Array:
         means = np.array(self._laws.mean, float)

@@ -39,7 +39,7 @@ class GaussianTransitionModel(StateSpaceModel):
 
     def initial_gaussian(self) -> tuple[Array, Covariance]:
         """`initial_moments`, checked and factorised. The mean has the shape of one state."""
-        mean, covariance = _moments(self)
+        mean, covariance = _pair(self.initial_moments())
         if is_diffuse(covariance):
             raise IncompatibleError(
                 f"{self.label} has a diffuse start, and this method needs a proper one. Give the "
@@ -113,23 +113,22 @@ class GaussianTransitionModel(StateSpaceModel):
 
 def starts_diffuse(model: GaussianTransitionModel) -> bool:
     """Whether `initial_moments` gives the law of X_0, and holds an infinite variance."""
-    return model.provides("initial_moments") and is_diffuse(_moments(model)[1])
+    return model.provides("initial_moments") and is_diffuse(_pair(model.initial_moments())[1])
 
 
 def initial_parts(model: GaussianTransitionModel) -> tuple[Array, Covariance, Array | None]:
     """`initial_gaussian`, with any diffuse coordinates held at their means; and a mask of those."""
     if not starts_diffuse(model):
         return *model.initial_gaussian(), None
-    mean, covariance = _moments(model)
+    mean, covariance = _pair(model.initial_moments())
     proper, diffuse = split_diffuse(covariance, _START)
     return *_factorised(mean, proper), diffuse
 
 
-def _moments(model: GaussianTransitionModel) -> tuple[Any, Any]:
-    moments = model.initial_moments()
+def _pair(moments: Any) -> tuple[Any, Any]:
     if not (isinstance(moments, tuple | list) and len(moments) == 2):
         raise ComponentError(f"initial_moments must return (mean, covariance); got {moments}.")
-    return moments
+    return moments[0], moments[1]
 
 
 def _factorised(given: Any, covariance: Any) -> tuple[Array, Covariance]:

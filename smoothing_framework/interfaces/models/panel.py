@@ -43,20 +43,17 @@ def split(model: StateSpaceModel, observations: Any) -> Sequence[Any]:
 
 def read(model: StateSpaceModel, observations: Any) -> list[Observations]:
     """Each series, checked, for estimation."""
-    return for_estimation(model, observations)[1]
-
-
-def for_estimation(model: Model, observations: Any) -> tuple[Model, list[Observations]]:
-    """What `matched` gives for the user's argument, which must hold something to estimate from."""
-    model, series = matched(model, split(model, observations), estimating=True)
-    require_data(series)
-    return model, series
-
-
-def require_data(series: Sequence[Observations]) -> None:
-    """Raise if every observation is missing."""
+    series = [Observations.read(y, model) for y in split(model, observations)]
     if not any(one.times_seen for one in series):
         raise InputError("Every observation is missing, so there is nothing to estimate from.")
+    return series
+
+
+def completed(model: Model, observations: Any, estimating: bool = True) -> Model:
+    """The model that `matched` gives for the user's argument."""
+    if model.inherits(StateSpaceModel, "aligned_to", "started_from"):
+        return model
+    return matched(model, split(model, observations), estimating)[0]
 
 
 def matched(

@@ -85,6 +85,7 @@ def test_the_filter_alone():
         sf.Stream(AR1, filter="grid")
 
 
+@pytest.mark.usefixtures("no_kalman")
 def test_a_tolerance_that_no_particle_method_could_meet():
     result = sf.smooth_to_tolerance(AR1, Y, cross(0), tolerance=2e-6, seed=0)
     assert result.method == "grid + forward-backward"
