@@ -13,6 +13,9 @@ from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_framework import Array, numerics
 
 LARGEST = 1e100  # a log-density below minus this counts as -inf; its square still fits in a float
+WILD = 1e4  # a variance of log g about its quadratic at which the fit says nothing of it
+_STEP = 1e-6  # of a central difference, in sds
+_UNSEEN = 1e-5  # of a gradient's length, or of log g's range: less is an error of those differences
 _POINTS_A_MOMENT = 20  # the ESS, for each coordinate, at which weighted moments are trusted
 _NO_SPREAD = 1e-13  # of a direction's variance, with each coordinate's as 1
 LEAST_PIVOT = 1e-4  # of a correlation matrix's Cholesky factor: its square keeps half the digits
@@ -76,6 +79,29 @@ def match_moments(u: Array, log_weights: Array) -> tuple[Array, Array, bool]:
     imagined = (d + 1) * share ** (2 / d) * np.eye(d)
     covariance = count * ((weights * u.T) @ u - np.outer(mean, mean))
     return np.linalg.inv((covariance + imagined) / (count + d + 1)), mean, power == 1
+
+
+def seen_axes(observed: ObservedModel, t: int, centre: Array, root: Array) -> Array:
+    """(d, k) orthonormal directions of u, such that log g depends on no others.
+
+    A fit in all directions spreads its errors over them, as if y_t told of each. The gradients
+    propose the directions, and the values must bear them out; if not, they are the identity.
+    """
+    d = root.shape[1]
+    u, identity = _line_points(d), np.eye(d)
+
+    def logs(points: Array) -> Array:
+        x = centre + points.reshape(-1, d) @ root.T
+        return observed.probe(t, x).reshape(points.shape[:-1]).clip(-LARGEST)
+
+    gradients = logs(u[:, None] + _STEP * identity) - logs(u[:, None] - _STEP * identity)
+    lengths = np.linalg.norm(gradients, axis=1)
+    gradients = gradients[lengths > 0] / lengths[lengths > 0, None]
+    spectrum, axes = np.linalg.eigh(gradients.T @ gradients)
+    axes = axes[:, spectrum > _UNSEEN**2 * spectrum[-1]]
+    values, projected = logs(u), logs(u @ axes @ axes.T)
+    same = np.abs(projected - values) <= _UNSEEN**0.5 * (1 + values.max() - values)
+    return axes if 0 < axes.shape[1] < d and same.all() else identity
 
 
 @functools.cache

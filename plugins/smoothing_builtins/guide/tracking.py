@@ -16,6 +16,7 @@ from smoothing_builtins.guide.fitting import (
     convex_part,
     fit_line,
     match_moments,
+    seen_axes,
 )
 from smoothing_builtins.guide.guide import Sites
 from smoothing_builtins.guide.observed import ObservedModel
@@ -28,6 +29,12 @@ _PATIENCE = 4  # fits, after which a rough density gets weighted points in place
 _ROUGH = 1.0  # the variance of log g about its quadratic, over the root of d
 _PRECISIONS = 0.25, 1e6  # how far one fit may widen or narrow the frame
 _SETTLED = 2.5, 4.0  # a fit stands if it moves by under so many sds, and narrows by this at most
+_RAYS, _RAY = 32, 2.0 ** np.arange(-24, 2)  # how many, and the points on each, in sds
+_STEEP = 100.0  # the growth of log g's fall as the distance doubles: more than a sixth power's
+_TINY = 1e-4  # of the frame: a second difference over it keeps half the digits
+_LOCAL_PRECISIONS = 1e-4, 1e200  # as `_PRECISIONS`, for such fits
+_LOCAL_STEPS = np.append(2.0 ** np.arange(6, -30, -1), 0)[:, None]  # exp(x) makes Newton's step 1
+_CONVERGED = 0.1  # a step in sds, and a relative change of the precision
 _NO_WIDTH = 1e-11  # of a direction, with each coordinate's sd as 1: less is taken for rounding
 _LEAST_SUPPORT = 1 / 16  # the share of weighted points that must be possible, for their moments
 _SUPPORT_TRIES = 60  # sets of points: they reach from 1e-8 to 17 times the prediction's width
@@ -80,6 +87,15 @@ def _frame(columns: Array) -> tuple[Array, Array]:
     return sds[:, None] * axes * widths, inverse.T
 
 
+def _is_rough(design: Design, values: Array) -> bool:
+    """Whether no quadratic is near these values of log g."""
+    if values.min() <= -LARGEST:
+        return True
+    values = values - values.max()
+    variance = np.var(values - design.evaluate(*design.fit(values)))
+    return bool(variance > _ROUGH * design.points.shape[1] ** 0.5)
+
+
 @attrs.frozen(eq=False)
 class _FilterUpdate:
     """For the filtered law at time t, whose prediction is mean + root w."""
@@ -91,9 +107,13 @@ class _FilterUpdate:
 
     def run(self, centre: Array, frame: Array, most: int) -> tuple[Array, Array]:
         """Its centre and frame, by Newton's method on fits over its own width."""
-        design = Design.of(len(centre), _SURPLUS)
+        design, untried = Design.of(len(centre), _SURPLUS), True
         for fits in range(most):
             values = self._probe(design.points, centre, frame)
+            if untried and _is_rough(design, values) and self._is_steep(design, centre, frame):
+                if (laplace := self._laplace(design, centre)) is not None:
+                    return self._skewed(*laplace)
+                untried = False
             if (best := values.max()) <= -LARGEST:
                 if (found := self._somewhere_possible()) is None:
                     return np.zeros_like(centre), np.eye(len(centre))
@@ -121,6 +141,48 @@ class _FilterUpdate:
                 elif settled:
                     break
         return centre, frame
+
+    def _is_steep(self, design: Design, centre: Array, frame: Array) -> bool:
+        """Whether log g falls like an exponential on some ray from the centre."""
+        u = np.vstack(_RAY[:, None, None] * design.points[:_RAYS])
+        logs = self._probe(u, centre, frame).reshape(len(_RAY), -1)
+        falls = -np.diff(np.where(logs > -np.inf, logs, np.nan), axis=0)
+        nearer = np.maximum.accumulate(np.abs(falls[:-1])).clip(1)
+        return bool(np.any(falls[1:] > _STEEP * nearer))
+
+    def _laplace(self, design: Design, start: Array) -> tuple[Array, Array] | None:
+        """The mode and the frame of its curvature, by fits over a tiny width; None at a wall.
+
+        A fit over the whole width of a steep density finds a huge curvature in every direction,
+        and a coordinate that has no noise never recovers from that.
+        """
+        centre, frame = self._best(np.vstack([start, design.points])), np.eye(len(start))
+        for _ in range(_MOST_FITS[1]):
+            if centre is None:
+                break
+            values = self._probe(_TINY * design.points, centre, frame)
+            if values.min() <= -LARGEST:
+                break
+            curvature, gradient = design.fit(values - values.max())
+            spectrum, axes = np.linalg.eigh(frame.T @ frame + convex_part(curvature) / _TINY**2)
+            scaled = axes / np.sqrt(spectrum.clip(*_LOCAL_PRECISIONS))
+            step, frame = (gradient / _TINY - centre @ frame) @ scaled, frame @ scaled
+            if max(np.abs(step).max(), np.abs(spectrum - 1).max()) < _CONVERGED:
+                return centre, frame
+            centre = self._best(centre + _LOCAL_STEPS * (frame @ step))
+        return None
+
+    def _skewed(self, centre: Array, frame: Array) -> tuple[Array, Array]:
+        """The moments, if weighted points find them: a count of zero has its mode at one end."""
+        axes = seen_axes(self.observed, self.t, self.mean + self.root @ centre, self.root @ frame)
+        axes = np.linalg.qr(np.linalg.solve(frame.T, axes))[0]
+        update = attrs.evolve(self, root=self.root @ axes)
+        middle, part = centre @ axes, np.linalg.qr(frame.T @ axes)[1].T
+        for _ in range(_PATIENCE):
+            middle, part, sound = update._match(middle, part)
+            if not sound:
+                return centre, frame
+        return axes @ middle, np.eye(len(axes)) + axes @ (part - np.eye(len(part))) @ axes.T
 
     def _probe(self, u: Array, centre: Array, frame: Array) -> Array:
         x = u @ (self.root @ frame).T + (self.mean + self.root @ centre)
