@@ -8,7 +8,15 @@ in expectation propagation (Minka, 2001).
 import numpy as np
 
 from smoothing_builtins.guide.design import Design
-from smoothing_builtins.guide.fitting import LARGEST, apply, convex_part, fit_line, match_moments
+from smoothing_builtins.guide.fitting import (
+    LARGEST,
+    WILD,
+    apply,
+    convex_part,
+    fit_line,
+    match_moments,
+    seen_axes,
+)
 from smoothing_builtins.guide.guide import Sites
 from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_framework import Array, numerics
@@ -63,12 +71,16 @@ def _refit(
     values[~finite] = 0.0
     curvatures, gradients, variances = _least_squares(design, values)
     rough = ~finite | (variances > _ROUGH * roots.shape[1] ** 0.5)
+    identity = np.eye(roots.shape[1])
     for k in np.flatnonzero(rough).tolist():
         t = int(times[k])
         site = roots[k].T @ sites.curvatures[t] @ roots[k], sites.gradients[t] @ roots[k]
-        found = _propagate(observed, t, sites.centres[t], roots[k], site, must=not finite[k])
+        wild = variances[k] > WILD or not finite[k]
+        axes = seen_axes(observed, t, sites.centres[t], roots[k]) if wild else identity
+        site = axes.T @ site[0] @ axes, site[1] @ axes
+        found = _propagate(observed, t, sites.centres[t], roots[k] @ axes, site, must=wild)
         if found is not None:
-            curvatures[k], gradients[k] = found
+            curvatures[k], gradients[k] = axes @ found[0] @ axes.T, axes @ found[1]
     sites.curvatures[times] = inverses.mT @ curvatures @ inverses
     sites.convex[times] = inverses.mT @ convex_part(curvatures) @ inverses
     sites.gradients[times] = apply(inverses.mT, gradients)
@@ -102,7 +114,7 @@ def _propagate(
     """The site that matches moments; None if it is too far off for that, unless it `must`."""
     curvature, gradient = site
     for scale in _SCALES:
-        u = scale * Design.dense_points(len(centre))
+        u = scale * Design.dense_points(root.shape[1])
         values = observed.probe(t, u @ root.T + centre)
         if values.max() > -LARGEST:
             break
