@@ -18,13 +18,13 @@ _LOCAL_BACKTRACKS = 5  # that cut only the times which went too far; the later o
 
 
 def refine(observed: ObservedModel, sites: Sites) -> Guide:
-    """Each sweep refits only the times whose law has moved since their last fit."""
+    """Each sweep refits the times whose law has moved since their last fit; else those owed."""
     guide = Guide.solve(sites)
     length, d = sites.centres.shape
     fitted_means, last_moves = np.zeros((2, length, d))
     fitted_inverses, fitted_widths = np.zeros((length, d, d)), np.full((length, d), np.inf)
     shares = np.ones(length)  # of a new fit that is taken; halved where the mean swings back
-    rough = np.zeros(length, bool)
+    rough, owed = np.zeros((2, length), bool)  # owed: its last fit was cut short by a backtrack
     for sweep in range(_MOST_SWEEPS):
         roots, inverses = frames(guide.covariances())
         moves = guide.means - fitted_means
@@ -32,7 +32,7 @@ def refine(observed: ObservedModel, sites: Sites) -> Guide:
         rescalings = np.linalg.norm(fitted_inverses @ roots, axis=2) - fitted_widths
         change = np.sqrt((distances**2 + rescalings**2).mean(axis=1)) * d**0.25
         moved = change > np.where(rough, _STILL[1], _STILL[0]) * np.maximum(shares, 0.5)
-        (times,) = moved.nonzero()
+        (times,) = (moved if moved.any() else owed).nonzero()
         if not times.size:
             break
         if sweep > 1:
@@ -45,16 +45,19 @@ def refine(observed: ObservedModel, sites: Sites) -> Guide:
         last_moves[times] = moves[times]
         fitted_means[times], fitted_inverses[times] = guide.means[times], inverses[times]
         fitted_widths[times] = inverses[times].any(axis=2)  # 0 in a direction with no spread
-        guide = _step(guide, old, new, shares, inverses)
+        guide, taken = _step(guide, old, new, shares, inverses)
+        owed[times] = (taken < shares)[times]
     return attrs.evolve(guide, rough=rough.mean())
 
 
-def _step(guide: Guide, old: Sites, new: Sites, shares: Array, inverses: Array) -> Guide:
-    """The guide part of the way to the new sites; less where its means would go too far."""
+def _step(
+    guide: Guide, old: Sites, new: Sites, shares: Array, inverses: Array
+) -> tuple[Guide, Array]:
+    """The guide part of the way to the new sites, and the shares: less if it would go too far."""
     for attempt in range(_BACKTRACKS):
         tried = Guide.solve(old.toward(new, shares))
         too_far = ~(np.abs(apply(inverses, tried.means - guide.means)).max(axis=1) < _LONGEST_MOVE)
         if not too_far.any():
-            return tried
+            return tried, shares
         shares = np.where(too_far | (attempt >= _LOCAL_BACKTRACKS), shares / 3, shares)
-    return guide
+    return guide, shares
