@@ -7,6 +7,7 @@ in expectation propagation (Minka, 2001).
 
 import numpy as np
 
+from smoothing_builtins.guide import kernels
 from smoothing_builtins.guide.design import Design
 from smoothing_builtins.guide.fitting import (
     LARGEST,
@@ -17,13 +18,14 @@ from smoothing_builtins.guide.fitting import (
     match_moments,
     seen_axes,
 )
-from smoothing_builtins.guide.guide import Sites
+from smoothing_builtins.guide.guide import Guide, Sites
 from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_framework import Array, numerics
 
 _SURPLUS = 5.0  # of the design: these fits are the final ones, and their errors stay in the guide
 _BLOCK = 2**18  # numbers in a block of trial points, which bounds the memory
 _ROUGH = 0.15  # the variance of log g about its quadratic, over the root of d
+_MILD = 1.0  # the variance of what a line leaves out of a look-ahead, up to which a slope fits it
 _FLIPS = 64  # patterns of signs, which the times take in turn
 _SCALES = 1.0, 3.0, 0.3, 10.0, 0.1, 30.0  # of the points; all but 1 only find a lost support
 
@@ -41,6 +43,24 @@ def refit(
     return np.concatenate(
         [_refit(observed, design, sites, one, *_turned(one, roots, inverses)) for one in blocks]
     )
+
+
+def add_nonlinearity(
+    observed: ObservedModel, guide: Guide, sites: Sites, times: Array, roots: Array, inverses: Array
+) -> None:
+    """Add to these new sites the slope of the true mean's look-ahead, less that of its line.
+
+    At one time that is small, but in a coordinate with no noise it adds up to a bias of many sds.
+    """
+    design = Design.of(roots.shape[1], _SURPLUS)
+    for t in times[times + 1 < len(observed.rows)].tolist():
+        gaps = design.points @ roots[t].T
+        means = observed.probe_means(t + 1, gaps + sites.centres[t])
+        line = sites.intercepts[t + 1] + gaps @ sites.slopes[t + 1].T
+        ahead = guide.sites.centres, guide.ahead_curvature, guide.ahead_gradient
+        true, fitted = (kernels.log_quadratic(x, *(a[t + 1] for a in ahead)) for x in (means, line))
+        if np.var(true - fitted) < _MILD:
+            sites.gradients[t] += design.fit(true - fitted)[1] @ inverses[t]
 
 
 def _turned(times: Array, roots: Array, inverses: Array) -> tuple[Array, Array]:

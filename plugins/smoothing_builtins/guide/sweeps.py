@@ -6,7 +6,7 @@ import numpy as np
 from smoothing_builtins.guide.fitting import apply, frames
 from smoothing_builtins.guide.guide import Guide, Sites
 from smoothing_builtins.guide.observed import ObservedModel
-from smoothing_builtins.guide.refitting import refit
+from smoothing_builtins.guide.refitting import add_nonlinearity, refit
 from smoothing_framework import Array
 
 _MOST_SWEEPS = 40  # a guide that has not settled costs only efficiency
@@ -17,8 +17,11 @@ _BACKTRACKS = 16  # each cuts a step to a third, so the last is under 1e-7 of th
 _LOCAL_BACKTRACKS = 5  # that cut only the times which went too far; the later ones cut all
 
 
-def refine(observed: ObservedModel, sites: Sites) -> Guide:
-    """Each sweep refits the times whose law has moved since their last fit; else those owed."""
+def refine(observed: ObservedModel, sites: Sites, *, nonlinear: bool = False) -> Guide:
+    """Each sweep refits the times whose law has moved since their last fit; else those owed.
+
+    With `nonlinear`, the sites also make up for what the lines leave out of the mean.
+    """
     guide = Guide.solve(sites)
     length, d = sites.centres.shape
     fitted_means, last_moves = np.zeros((2, length, d))
@@ -42,6 +45,8 @@ def refine(observed: ObservedModel, sites: Sites) -> Guide:
         old = guide.sites.moved(guide.means)
         new = Sites._make(map(np.copy, old))._replace(centres=old.centres, roots=old.roots)
         rough[times] = refit(observed, new, times, roots, inverses)
+        if nonlinear:
+            add_nonlinearity(observed, guide, new, times, roots, inverses)
         last_moves[times] = moves[times]
         fitted_means[times], fitted_inverses[times] = guide.means[times], inverses[times]
         fitted_widths[times] = inverses[times].any(axis=2)  # 0 in a direction with no spread
