@@ -109,8 +109,7 @@ class FittedGuide(sf.ForwardFilter):
     def filtering_sets(
         self, rng: np.random.Generator, model: sf.StateSpaceModel, n: int
     ) -> Iterator[sf.ParticleSet]:
-        twisted = self.twisted(model)
-        if self.search.several and twisted.observed.start.size <= _BOOTSTRAP_COORDINATES:
-            # A mode that later data rule out still belongs to the filtering law.
-            twisted = attrs.evolve(twisted, guide=twisted.guide.flattened(), defensive=0.0)
-        return filtering_sets(rng, twisted, n)
+        twisted, several = self.twisted(model), self.search.several
+        # A mode that later data rule out still belongs to the filtering law.
+        plain = several and twisted.observed.start.size <= _BOOTSTRAP_COORDINATES
+        return filtering_sets(rng, twisted, n, several, plain)

@@ -32,6 +32,8 @@ class TwistedSet(sf.ParticleSet):
     """The log-density of z and y_t, plus its look-ahead, less the parent's look-ahead."""
     log_total: float = 0.0
     """The evidence of all its run's steps, where a filtering pass keeps count."""
+    origins: Array = attrs.field(factory=lambda: np.empty(0, np.intp))
+    """Each particle's ancestor at the last renewal of the filter's memory, likewise."""
 
     def judged(self) -> Array:
         return self.selection.weights
