@@ -40,6 +40,10 @@ class Component(Part, ABC):
     def block(self) -> Block:
         """How those states start and move."""
 
+    def main_states(self) -> Sequence[str]:
+        """The names of the states that are worth a picture. By default, the first."""
+        return self.state_names()[:1]
+
     def loadings(self, times: range) -> Array:
         """Their weights in the signal: (k,), or (len(times), k). By default, the first is it."""
         return np.eye(1, len(self.state_names()))

@@ -115,6 +115,9 @@ class Structural(sf.LinearTransitionModel):
             )
         return names
 
+    def main_states(self) -> Sequence[str]:
+        return [name for part in self.components.values() for name in part.main_states()]
+
     @functools.cached_property
     def _matrices(self) -> tuple[Array, list[slice]]:
         """The transition, its noise and the start's covariance; and each component's states."""

@@ -65,6 +65,10 @@ class StateSpaceModel(Component):
         """A name for each coordinate, or for each value of a finite state, for tables and plots."""
 
     @optional
+    def main_states(self) -> Sequence[str]:
+        """Those of `state_names` that pictures show, if others are only lags and the like."""
+
+    @optional
     def component_loadings(self, times: range) -> Mapping[str, Array]:
         """For each named part of the signal, its loadings on the state: (len(times) or 1, d)."""
 

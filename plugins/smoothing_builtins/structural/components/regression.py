@@ -34,6 +34,9 @@ class Regression(Component):
     def state_names(self) -> Sequence[str]:
         return self.covariates.names
 
+    def main_states(self) -> Sequence[str]:
+        return self.state_names()
+
     def block(self) -> Block:
         identity = np.eye(len(self.covariates.names))
         return Block(identity, identity * np.square(self.sigma))

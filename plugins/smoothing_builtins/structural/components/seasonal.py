@@ -48,6 +48,9 @@ class Seasonal(Component):
             return [self.name, *(f"{self.name}_lag{k}" for k in range(1, self._size))]
         return [f"{self.name}_{('cos', 'sin')[k % 2]}{k // 2 + 1}" for k in range(self._size)]
 
+    def main_states(self) -> Sequence[str]:
+        return [] if self.harmonics else [self.name]
+
     def block(self) -> Block:
         size = self._size
         if self.harmonics is None:

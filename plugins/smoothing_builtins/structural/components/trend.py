@@ -27,6 +27,9 @@ class Trend(Component):
     def state_names(self) -> Sequence[str]:
         return ["level", "slope"] if self.name == "trend" else [self.name, f"{self.name}_slope"]
 
+    def main_states(self) -> Sequence[str]:
+        return self.state_names()
+
     def block(self) -> Block:
         noise, damping = np.diag([self.sigma_level**2, self.sigma_slope**2]), self.damping
         # With no noise, a stationary slope would be zero for ever.
