@@ -2,6 +2,7 @@
 
 from smoothing_framework.plots.axes import plain, require_matplotlib
 from smoothing_framework.plots.checks import residuals
+from smoothing_framework.plots.decomposition import components
 from smoothing_framework.plots.draws import chains, pairs
 from smoothing_framework.plots.fits import trace
 from smoothing_framework.plots.particles import ancestry, ess
@@ -14,6 +15,7 @@ __all__ = [
     "ancestry",
     "band",
     "chains",
+    "components",
     "error_law",
     "ess",
     "filtered_and_smoothed",

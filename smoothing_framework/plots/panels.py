@@ -9,6 +9,7 @@ from smoothing_framework.engine.results import FilterResult
 from smoothing_framework.engine.summaries.fitted import linear_view
 from smoothing_framework.errors import InputError
 from smoothing_framework.interfaces.filters.circular import near
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.plots.axes import (
     Axes,
@@ -59,10 +60,23 @@ def _label(noun: str, k: int, count: int, names: Sequence[str]) -> str:
     return plain(names[k]) if names else f"{noun} {k}" if count > 1 else noun
 
 
+def has_exact_filter(result: FilterResult) -> bool:
+    """Whether the forward pass came from formulas, with no weighted particles."""
+    return result._solved is not None and result._solved.ess is None
+
+
+def main_coordinates(result: FilterResult) -> list[int]:
+    """The model's `main_states`; failing those, all that have names."""
+    model = result._outset.problem.model
+    if not model.provides("main_states"):
+        return list(range(len(result.state_names)))
+    return [coordinate_of(result, name) for name in model.main_states()] or [0]
+
+
 def plan(result: FilterResult, means: Array, coordinate: int | str, data: bool) -> list[Panel]:
     """The data that share no state's scale, and then the states."""
     every = coordinate is FIRST and bool(result.state_names)
-    states = range(len(result.state_names)) if every else [coordinate_of(result, coordinate)]
+    states = main_coordinates(result) if every else [coordinate_of(result, coordinate)]
     panels = [
         Panel(k, shared_column(result, column(means, k), k) if data else None) for k in states
     ]
@@ -80,8 +94,12 @@ def shared_column(result: FilterResult, mean: Array, k: int) -> int | None:
     traits = result._traits
     if traits.n_states:
         return None
-    if linear_view(forward.problem.model, 0):
-        views: Any = [linear_view(forward.problem.model, t) for t in (0, length // 2, length - 1)]
+    if (model := forward.problem.model).provides("component_loadings"):
+        if Structure.of(model).observation.affine:
+            signal: Any = sum(model.component_loadings(range(length)).values())
+            return 0 if (signal == np.eye(signal.shape[1])[k]).all() else None
+    elif linear_view(model, 0):
+        views: Any = [linear_view(model, t) for t in (0, length // 2, length - 1)]
         unit = np.eye(views[0][0].shape[1])[k]
         fits = np.all([(matrix == unit).all(axis=1) for matrix, _ in views], axis=0)
         return int(fits.argmax()) if fits.any() else None
