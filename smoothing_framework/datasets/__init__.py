@@ -3,6 +3,13 @@
 `nile.csv` is the annual flow of the Nile at Aswan from 1871 to 1970, in 10^8 cubic metres. It is
 in the public domain. Source: G. W. Cobb (1978), "The problem of the Nile: conditional solution to
 a changepoint problem", Biometrika 65(2), 243-251, as distributed with statsmodels.
+
+`co2.csv` is the carbon dioxide in the air at Mauna Loa, Hawaii, from March 1958 to December 2001,
+in parts per million by volume. Each value is the mean of a month's weekly values, to three
+decimals; five months have none. It is in the public domain. Source: C. D. Keeling and T. P. Whorf
+(2004), "Atmospheric CO2 concentrations derived from flask air samples at sites in the SIO network",
+in Trends: A Compendium of Data on Global Change, Carbon Dioxide Information Analysis Center, Oak
+Ridge National Laboratory, as distributed with statsmodels.
 """
 
 from pathlib import Path
