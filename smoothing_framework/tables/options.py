@@ -21,6 +21,7 @@ class ReadOptions:
     where: Sequence[str] = ()
     missing: Sequence[str] = ()
     gaps: str | None = None
+    """Besides the user's choices, "calendar" fills where the times keep to one, and never fails."""
     transform: str | None = None
     index: str | None = None
     header: str | None = None

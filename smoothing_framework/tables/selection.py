@@ -20,6 +20,8 @@ from smoothing_framework.tables.layout.header import times_across
 from smoothing_framework.tables.layout.roles import Timing
 from smoothing_framework.tables.source import check_size
 
+LOGICAL = {"true": "1", "false": "0", "yes": "1", "no": "0"}
+
 
 def conditions(where: Sequence[str]) -> dict[str, list[str]]:
     """The values that each column may have."""
@@ -150,6 +152,29 @@ def wanted_columns(body: Body, wanted: Sequence[str], among: list[int] | None) -
         if body.kinds[k] == "date":
             raise InputError(f"Column {body.name(k)!r} holds dates, and cannot be the series.")
     return chosen
+
+
+def covariate_columns(
+    body: Body, wanted: Sequence[str], series: Sequence[int], among: list[int] | None
+) -> list[int]:
+    """The columns that a model's formula names."""
+    found = [body.find(name, among) for name in wanted]
+    for k in found:
+        if k in series:
+            raise InputError(f"Column {body.name(k)!r} cannot be both the series and a covariate.")
+        if body.kinds[k] in ("date", "text") and not is_logical(body, k):
+            raise InputError(
+                f"Column {body.name(k)!r} must hold numbers to be a covariate. For categories, "
+                "add a column of 0 and 1 for each but the first."
+            )
+    return found
+
+
+def is_logical(body: Body, column: int) -> bool:
+    """Whether a column of words says only true or false, as a spreadsheet or R writes a dummy."""
+    if body.kinds[column] != "text":
+        return False
+    return all(cell.lower() in LOGICAL or look(cell) == "missing" for cell in body.sample[column])
 
 
 def only_column(

@@ -1,5 +1,6 @@
 """From a file to the series that the user means, in time order, with an account of the rest."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from smoothing_framework.tables.codes import without_codes
 from smoothing_framework.tables.fetch import fetch, without_blanks
 from smoothing_framework.tables.grid import SPACES, open_file
 from smoothing_framework.tables.layout.body import Body, listed
+from smoothing_framework.tables.layout.names import PARTS
 from smoothing_framework.tables.layout.roles import Timing, find_timing, named_timing
 from smoothing_framework.tables.layout.rows import find_body
 from smoothing_framework.tables.options import ReadOptions
@@ -19,7 +21,7 @@ from smoothing_framework.tables.time.gaps import close_gaps
 from smoothing_framework.tables.time.index import read_times
 from smoothing_framework.tables.time.order import check_forward, check_order, show, sorting
 
-__all__ = ["ReadOptions", "read", "read_series"]
+__all__ = ["ReadOptions", "read", "read_series", "read_with_covariates"]
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": SPACES, " ": SPACES}
 
@@ -31,7 +33,16 @@ def read_series(name: str, options: ReadOptions) -> tuple[pd.DataFrame, str]:
 
 def read(name: str, options: ReadOptions) -> tuple[pd.DataFrame, str, list[str]]:
     """The same, and those of the line's notices that ask the user to decide something."""
-    body, timing, chosen, named = _plan(name, options)
+    series, _, report, doubts = read_with_covariates(name, options, ())
+    return series, report, doubts
+
+
+def read_with_covariates(
+    name: str, options: ReadOptions, covariates: Sequence[str]
+) -> tuple[pd.DataFrame, dict[str, Any], str, list[str]]:
+    """As `read`, with a Series for each of these other columns second. None is transformed."""
+    body, timing, own, named, beside = _plan(name, options, covariates)
+    chosen, width = list(dict.fromkeys([*own, *beside])), len(own)
     keys = list(timing.parts.values())
     others = [k for k in range(len(body.names)) if k not in [*keys, *chosen, *named]]
     labels = mixtures.label_columns(body, others, dated=bool(keys))
@@ -39,11 +50,16 @@ def read(name: str, options: ReadOptions) -> tuple[pd.DataFrame, str, list[str]]
     body = body.closed()
     lines, notices = cells.index, []
     values = np.empty((len(lines), len(chosen)), order="F")
+    for k in beside:
+        if selection.is_logical(body, k):
+            cells[k] = cells[k].str.lower().replace(selection.LOGICAL)
     for j, k in enumerate(chosen):
         found, said = read_numbers(cells[k], body.name(k), decimal, options.missing)
         values[:, j], doubts = without_codes(found, options.missing, body.name(k), lines)
         notices += said + doubts
-        del cells[k], found
+        del found
+        if k not in keys:  # the year can be a covariate too
+            del cells[k]
     if keys:
         times = read_times(body, timing.parts, cells, options.date_order)
         order = sorting(times.axis)
@@ -51,29 +67,38 @@ def read(name: str, options: ReadOptions) -> tuple[pd.DataFrame, str, list[str]]
         mixtures.check_distinct(body, cells, index)
         said = check_order(body, keys[0], times, lines, named=options.index is not None)
         values, lines = values.T.take(order, 1).T if np.ndim(order) else values[order], cells.index
-        mixtures.check_one_series(body, cells, index, values)
+        mixtures.check_one_series(body, cells, index, values[:, :width])
         values, index, rows, gaps = close_gaps(values, index, options.gaps, times.written)
         index = times.written(index)
         notices = [*said, *filter(None, [gaps]), *notices]
         if len(keys) > 1 or timing.spare or not body.role(keys[0]):
             notices.insert(0, f"time from {', '.join(repr(body.name(k)) for k in keys)}")
     else:
-        _check_undated(body, cells, values, others, options)
+        _check_undated(body, cells, values[:, :width], others, options)
         index, rows = pd.RangeIndex(len(values), name="t"), range(len(values))
-    series = pd.DataFrame(values, index, [body.name(k) for k in chosen], copy=False)
+    series = pd.DataFrame(values[:, :width], index, [body.name(k) for k in own], copy=False)
     if options.transform == "log-returns":
         series = _log_returns(series, rows, lines)
+    first = len(values) - len(series)
+    columns = {
+        typed: pd.Series(values[first:, chosen.index(k)], series.index, name=body.name(k))
+        for typed, k in zip(covariates, beside, strict=True)
+    }
+    if beside:
+        notices.append(f"with {listed(repr(body.name(k)) for k in chosen[width:])}")
     if others:
         notices.append(f"columns left out: {listed(map(body.name, others), 8)}")
     notices = list(dict.fromkeys(notices + body.notices))
     report = _report(series, bool(keys), options.transform, notices)
     if options.transform:
         series = series.add_suffix(" log-return")
-    return series, report, [notice for notice in notices if " --" in notice]
+    return series, columns, report, [notice for notice in notices if " --" in notice]
 
 
-def _plan(name: str, options: ReadOptions) -> tuple[Body, Timing, list[int], list[int]]:
-    """The rows, and the columns: of the time, of the series, and those that `where` names."""
+def _plan(
+    name: str, options: ReadOptions, covariates: Sequence[str]
+) -> tuple[Body, Timing, list[int], list[int], list[int]]:
+    """The rows, and the columns: of the time, the series, `where`, and the covariates."""
     delimiter = _DELIMITERS.get(options.delimiter or "", options.delimiter)
     if delimiter not in (None, SPACES) and (len(delimiter or "") != 1 or delimiter in '"\n\r'):
         raise InputError("--delimiter takes one character, or tab or space.")
@@ -83,13 +108,18 @@ def _plan(name: str, options: ReadOptions) -> tuple[Body, Timing, list[int], lis
     if (long := selection.lengthened(body, options.columns, named)) is not body:
         body, named = long, []
     chosen = selection.wanted_columns(body, options.columns, among)
+    beside = selection.covariate_columns(body, covariates, chosen, among)
+    timeless = [*chosen, *(k for k in beside if body.role(k) not in PARTS)]
     if options.index is None:
-        timing = find_timing(body, chosen)
+        timing = find_timing(body, timeless)
     else:
         key = None if options.index == "none" else body.find(options.index)
-        timing = named_timing(body, None if key in chosen else key, chosen)
-    chosen = chosen or selection.only_column(body, timing, named, among)
-    return without_blanks(body, bool(timing.parts), options.blank_rows), timing, chosen, named
+        timing = named_timing(
+            body, None if key in chosen else key, [k for k in timeless if k != key or k in chosen]
+        )
+    chosen = chosen or selection.only_column(body, timing, [*named, *beside], among)
+    body = without_blanks(body, bool(timing.parts), options.blank_rows)
+    return body, timing, chosen, named, beside
 
 
 def _log_returns(prices: pd.DataFrame, rows: Any, lines: Any) -> pd.DataFrame:
