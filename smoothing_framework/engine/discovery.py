@@ -85,12 +85,17 @@ def discover() -> tuple[list[Entry], list[Failure]]:
 
 
 def kernel_packages() -> list[Any]:
-    """What the plugins' `smoothing_kernels` hooks return. `discover` reports the broken plugins."""
-    packages = []
+    """What the plugins' `smoothing_kernels` hooks return."""
+    return offered("smoothing_kernels")
+
+
+def offered(hook: str) -> list[Any]:
+    """What the plugins' functions of this name return. `discover` reports the broken plugins."""
+    found = []
     for point, _ in _entry_points({}):
         with contextlib.suppress(Exception, SystemExit):
-            packages += point.load().smoothing_kernels()
-    return packages
+            found += getattr(point.load(), hook)()
+    return found
 
 
 def _entry_points(
