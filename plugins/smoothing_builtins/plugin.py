@@ -26,3 +26,10 @@ def smoothing_components() -> list[type]:
 def smoothing_kernels() -> list[object]:
     """Where `sf.numerics` finds the kernels that it held when they were released."""
     return [filter_kernels, smoother_kernels, grid_kernels, guide_kernels]
+
+
+def smoothing_formulas() -> list[type]:
+    """What reads a formula that is given to `--model`."""
+    from smoothing_builtins.structural.formula import Formula  # only the command line needs it
+
+    return [Formula]
