@@ -104,7 +104,7 @@ def as_options(given: Mapping[str, Any], *classes: Any) -> dict[str, Any]:
         name = alike[0] if len(alike) == 1 else str(key)
         if name in spellings and type(spellings[name]) is type(key):
             raise InputError(f"{name} is set twice, as {spellings[name]} and as {key}.")
-        spellings[name], options[name] = key, _unquoted(value) if known.get(name) else value
+        spellings[name], options[name] = key, unquoted(value) if known.get(name) else value
     return options
 
 
@@ -131,7 +131,8 @@ def _takes_numbers(cls: Any, option: inspect.Parameter) -> bool:
     )
 
 
-def _unquoted(value: Any) -> Any:
+def unquoted(value: Any) -> Any:
+    """With numbers in place of any texts that spell them."""
     if isinstance(value, str) and not isinstance(parsed := parse_value(value.strip().lower()), str):
         value = parsed
-    return [_unquoted(item) for item in value] if isinstance(value, list) else value
+    return [unquoted(item) for item in value] if isinstance(value, list) else value

@@ -7,15 +7,16 @@ from typing import Any
 import click
 import numpy as np
 
-from smoothing_framework.cli import output
-from smoothing_framework.cli.assembly import settings_of
+from smoothing_framework.accuracy.smooth import smooth
+from smoothing_framework.cli import output, reports
+from smoothing_framework.cli.formulas import invocation
 from smoothing_framework.cli.options import (
     Invocation,
     estimation_flags,
     file_flags,
+    forecast_flag,
     model_flags,
     run_flags,
-    with_starting_values,
 )
 from smoothing_framework.errors import InputError
 from smoothing_framework.estimation.fit import METHODS
@@ -27,6 +28,7 @@ from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.parameters.entries import Entry
 
 _KINDS = "likelihood", "filter", "smoother"
+_PARTICLES = 1000
 
 
 @click.command()
@@ -45,8 +47,11 @@ _KINDS = "likelihood", "filter", "smoother"
     "--profile", multiple=True, metavar="KEY", help="Give this parameter's profile interval too."
 )
 @click.option("--smoother", metavar="NAME", help="For the score, where it must be smoothed.")
-@click.option("--particles", default=1000, show_default=True, help="The number to start with.")
+@click.option(
+    "--particles", default=_PARTICLES, show_default=True, help="The number to start with."
+)
 @click.option("--save", metavar="TOML", help="Write the fitted model's settings, for --config.")
+@forecast_flag
 @file_flags
 @run_flags
 def fit(**flags: Any) -> None:
@@ -55,17 +60,24 @@ def fit(**flags: Any) -> None:
     --set gives starting values; built-in scalar models need none. The exit status is 3 if the fit
     does not converge.
 
+    With a formula or --forecast, it goes on to smooth one FILE at the estimate. --out and --plot
+    then hold what they do for `smoothing smooth`; otherwise, the parameters and their trace.
+
     \b
     Example:
       smoothing fit sample:nile --model local-level --save nile.toml
       smoothing smooth sample:nile --model local-level --config nile.toml
+      smoothing fit sample:co2 --model "trend + seasonal(12)" --forecast 24 --plot co2.png
     """
-    call = Invocation(flags, ("model", *_KINDS))
-    given, series = call.settings["model"], call.read()
-    values = np.concatenate([part.to_numpy() for part in series])
-    if np.isnan(values).all():
+    call = invocation(flags, ("model", *_KINDS))
+    if flags["forecast"] and len(flags["files"]) > 1:
+        raise InputError(
+            "--forecast takes one FILE. Use --save, and then `smoothing smooth --config` on each."
+        )
+    series = call.read()
+    if all(np.isnan(part.to_numpy()).all() for part in series):
         raise InputError("Every observation is missing, so there is nothing to estimate from.")
-    start = with_starting_values(call.model_class, given, values)
+    start = call.start(series)
     call.require_fixed_values(start)
     options = {kind: call.component(kind, flags[kind]) for kind in _KINDS}
     for name in flags["profile"]:  # a misspelt one should not cost a fit
@@ -84,28 +96,55 @@ def fit(**flags: Any) -> None:
         )
     held = call.held(start, result.parameters)
     if flags["save"]:
-        saved = settings_of(result.model, given)
+        saved = call.saved(result.model)
         tables = any(isinstance(one, dict) for one in saved.values())  # one may be called filter
         output.write_settings({"model": saved} if tables else saved, flags["save"])
-    if flags["out"]:
+    goes_on = len(series) == 1 and (call.decomposes or flags["forecast"])
+    if flags["out"] and not goes_on:
         output.write_table(result.to_frame().rename_axis("parameter"), flags["out"])
-    if result.trace:
+    if result.trace and not goes_on:
         call.plot(f"Fitting {start.label}", result.plot)
-    if flags["as_json"]:
-        names = ["n_observations", "n_missing", "converged", "message", "method", "at_bound"]
-        names += ["log_likelihood", "log_likelihood_standard_error", "aic"]
-        facts = output.facts(result, *names, "parameters", "standard_errors")
-        if flags["profile"]:
-            facts["profile_intervals"] = {p.name: p.interval() for p in _profiles(call, result)}
-        output.say_json(
-            facts | {"estimate": result.parameters, "intervals": result.interval(), "fixed": held}
-        )
-    else:
+    facts = _facts(call, result) | {"fixed": held} if flags["as_json"] else {}
+    if not flags["as_json"]:
         output.say(output.with_held(str(result), held))
         for profile in _profiles(call, result):
             output.say(str(profile))
+    try:
+        if goes_on:
+            _smooth(call, result, series[0], facts)
+    finally:  # the fit is reported, whatever comes of the rest
+        if flags["as_json"]:
+            output.say_json(facts)
     if not result.converged:
         sys.exit(3)
+
+
+def _facts(call: Invocation, result: FitResult) -> dict[str, Any]:
+    names = ["n_observations", "n_missing", "converged", "message", "method", "at_bound"]
+    names += ["log_likelihood", "log_likelihood_standard_error", "aic"]
+    facts = output.facts(result, *names, "parameters", "standard_errors")
+    if call.flags["profile"]:
+        facts["profile_intervals"] = {p.name: p.interval() for p in _profiles(call, result)}
+    return facts | {"estimate": result.parameters, "intervals": result.interval()}
+
+
+def _smooth(call: Invocation, fitted: FitResult, series: Any, facts: dict[str, Any]) -> None:
+    """Report on the states at the estimate; for --json, by adding to `facts`."""
+    # To name a number of particles is to ask for them, so an exact fit names none.
+    more = call.flags["particles"] > _PARTICLES and fitted.log_likelihood_standard_error != 0
+    n = call.flags["particles"] if more else None
+    result, ahead = smooth(fitted.model, series, n_particles=n, seed=call.flags["seed"]), None
+    try:
+        ahead = reports.forecast(call, result)
+    finally:
+        if call.flags["as_json"]:
+            facts["smoothing"] = output.facts(result, "method", "reliable")
+            facts |= reports.further_facts(result, ahead)
+        else:
+            trust = "" if result.reliable else ", and not reliable: see the warning"
+            tables = reports.further_tables(result, ahead)
+            output.say("\n\n".join([f"smoothed by {result.method}{trust}", *tables]))
+        reports.write(call, result, ahead)
 
 
 def _profiles(call: Invocation, result: FitResult) -> Iterator[Profile]:

@@ -2,14 +2,15 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import attrs
 import click
+import numpy as np
 
 from smoothing_framework.cli import output
-from smoothing_framework.cli.assembly import PLAIN, assemble
+from smoothing_framework.cli.assembly import PLAIN, assemble, settings_of
 from smoothing_framework.cli.config import as_options
 from smoothing_framework.cli.settings import find_class, read_settings, source_file
 from smoothing_framework.cli.workers import process_pool
@@ -47,7 +48,14 @@ model_flags = together(
         "--model",
         required=True,
         metavar="NAME",
-        help="A name from `smoothing plugins`, or path/to/file.py:Class.",
+        help="A name from `smoothing plugins`, path/to/file.py:Class, or a formula such as "
+        "'trend + seasonal(12) + regression(price)'.",
+    ),
+    click.option(
+        "--family",
+        metavar="NAME",
+        help="For a formula: gaussian (the default), student, poisson, negative-binomial, gamma, "
+        "'binomial(TRIALS)' or 'poisson(exposure=COLUMN)'.",
     ),
     setting_flags,
     click.option("--seed", type=int, help="Makes the result repeatable."),
@@ -98,6 +106,9 @@ estimation_flags = together(
     ),
     click.option("--filter", metavar="NAME", help="Use this filter's likelihood."),
 )
+forecast_flag = click.option(
+    "--forecast", type=click.IntRange(min=1), metavar="STEPS", help="Go on past the data's end."
+)
 run_flags = together(
     click.option("--workers", type=click.IntRange(min=1), help="Run on this many processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
@@ -109,6 +120,9 @@ run_flags = together(
 
 class Invocation:
     """A command's flags. Making one checks the destinations, so that no work is wasted."""
+
+    decomposes = False
+    """Whether the model is a sum of components, which `fit` goes on to show."""
 
     def __init__(
         self, flags: dict[str, Any], kinds: tuple[str, ...] = ("model", "filter", "smoother")
@@ -123,23 +137,40 @@ class Invocation:
             f"--{name}": flags.get(name) for name in ("out", "plot", "resume", "save", "checkpoint")
         }
         output.check_destinations(destinations, filter(None, inputs))
-        self.model_class = find_class("model", flags["model"])
-        self.settings = read_settings(flags["settings"], flags["config"], kinds, self.model_class)
-        self.settings["model"] = as_options(self.settings["model"], self.model_class)
+        self.settings = self._read_settings(kinds)
+
+    def _read_settings(self, kinds: tuple[str, ...]) -> dict[str, dict[str, Any]]:
+        self.model_class = find_class("model", self.flags["model"])
+        found = read_settings(self.flags["settings"], self.flags["config"], kinds, self.model_class)
+        return found | {"model": as_options(found["model"], self.model_class)}
 
     def read(self) -> list[Any]:
         """A Series, or a DataFrame for a vector, from each file."""
-        from smoothing_framework.tables import ReadOptions, read_series
+        return [self._read_file(name)[0] for name in self.flags["files"]]
 
-        found, flags = [], {key: self.flags[key] for key in attrs.fields_dict(ReadOptions)}
-        for name in self.flags["files"]:
-            try:
-                table, report = read_series(name, ReadOptions(**flags))
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
-            output.say(report, err=True)
-            found.append(table.iloc[:, 0] if table.shape[1] == 1 else table)
-        return found
+    def _read_file(self, name: str, covariates: Sequence[str] = ()) -> tuple[Any, dict[str, Any]]:
+        from smoothing_framework.tables import ReadOptions, read_with_covariates
+
+        options = ReadOptions(**{key: self.flags[key] for key in attrs.fields_dict(ReadOptions)})
+        try:
+            table, columns, report, _ = read_with_covariates(name, options, covariates)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        output.say(report, err=True)
+        return table.iloc[:, 0] if table.shape[1] == 1 else table, columns
+
+    def future(self) -> Any:
+        """The times that the file gives for a forecast."""
+        return ()
+
+    def start(self, series: Sequence[Any]) -> Any:
+        """The model, with rough values from these series for those that were not given."""
+        values = np.concatenate([part.to_numpy() for part in series])
+        return with_starting_values(self.model_class, self.settings["model"], values)
+
+    def saved(self, model: Any) -> dict[str, Any]:
+        """The settings that make this model again."""
+        return settings_of(model, self.settings["model"])
 
     def model(self) -> Any:
         """The model, which must have been given every value."""

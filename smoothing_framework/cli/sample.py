@@ -7,17 +7,15 @@ from collections.abc import Iterable
 from typing import Any
 
 import click
-import numpy as np
 
 from smoothing_framework import plots
 from smoothing_framework.cli import output
+from smoothing_framework.cli.formulas import invocation
 from smoothing_framework.cli.options import (
-    Invocation,
     estimation_flags,
     file_flags,
     model_flags,
     run_flags,
-    with_starting_values,
 )
 from smoothing_framework.errors import InputError, UnavailableError
 from smoothing_framework.estimation.bayes.sample import sample_posterior
@@ -63,12 +61,10 @@ def sample(**flags: Any) -> None:
       smoothing sample sample:nile --model local-level \\
         --prior 'sigma_level=halfnorm(scale=100)' --prior 'sigma_obs=halfnorm(scale=300)'
     """
-    call = Invocation(flags, ("model", "likelihood", "filter", "sampler"))
-    priors, given = read_priors(flags["prior"]), call.settings["model"]
+    call = invocation(flags, ("model", "likelihood", "filter", "sampler"))
+    priors = read_priors(flags["prior"])
     series = call.read()
-    model = with_starting_values(
-        call.model_class, given, np.concatenate([y.to_numpy() for y in series])
-    )
+    model = call.start(series)
     call.require_fixed_values(model)
     with call.executor() as executor:
         posterior = sample_posterior(

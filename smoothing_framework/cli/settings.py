@@ -14,11 +14,16 @@ from smoothing_framework.support.spelling import plain, unknown_name
 
 
 def read_settings(
-    pairs: Iterable[str], config: str | None, kinds: Sequence[str], first: Any = None
+    pairs: Iterable[str],
+    config: str | None,
+    kinds: Sequence[str],
+    first: Any = None,
+    any_prefix: bool = False,
 ) -> dict[str, dict[str, Any]]:
     """The options of each kind. A key with no kind is the first kind's; `--set` beats the file.
 
-    `first` is that kind's class. A key that reaches into one of its options gives nested dicts.
+    `first` is that kind's class. A key that reaches into one of its options gives nested dicts;
+    with `any_prefix`, so does every dotted key, and the caller must check them.
     """
     holders = list(registry.options_of(first)) if first else []
     settings = []
@@ -37,6 +42,8 @@ def read_settings(
             path[:1] = [prefix or kinds[0]]
         elif alike := [one for one in holders if one.lower() == prefix]:
             path[:1] = [kinds[0], alike[0] if len(alike) == 1 else path[0]]
+        elif any_prefix:
+            path[:1] = [kinds[0], prefix]
         else:
             raise InputError(unknown_name("prefix", path[0], [*kinds, *holders]))
         settings.append((type(key)(".".join([*path, name])), value))

@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from smoothing_framework.cli import output
-from smoothing_framework.cli.options import Invocation, model_flags
+from smoothing_framework.cli.formulas import invocation
+from smoothing_framework.cli.options import model_flags
 from smoothing_framework.engine import runner
 from smoothing_framework.engine.summaries.tables import by_coordinate
 from smoothing_framework.interfaces.models.traits import Traits
@@ -26,7 +27,7 @@ def simulate(**flags: Any) -> None:
     """
     import pandas as pd
 
-    model = Invocation(flags, ("model",)).model()
+    model = invocation(flags, ("model",)).model()
     states, observations = runner.simulate(model, flags["length"], flags["seed"])
     names = Traits.of(model, states).names
     table = pd.DataFrame(

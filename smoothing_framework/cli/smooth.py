@@ -1,15 +1,20 @@
 """`smoothing smooth`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from smoothing_framework import plots
 from smoothing_framework.accuracy.smooth import smooth as smooth_series
 from smoothing_framework.accuracy.tolerance import plan_for_tolerance, smooth_to_tolerance
 from smoothing_framework.cli import output, reports
-from smoothing_framework.cli.options import Invocation, file_flags, model_flags, run_flags
+from smoothing_framework.cli.formulas import invocation
+from smoothing_framework.cli.options import (
+    Invocation,
+    file_flags,
+    forecast_flag,
+    model_flags,
+    run_flags,
+)
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import InputError
 
@@ -28,9 +33,7 @@ _KINDS = "filter", "smoother"
     "--budget", default=600.0, show_default=True, help="The most seconds a tolerance may take."
 )
 @click.option("--plan", is_flag=True, help="Show what --tolerance would take, and stop.")
-@click.option(
-    "--forecast", type=click.IntRange(min=1), metavar="STEPS", help="Go on past the data's end."
-)
+@forecast_flag
 @file_flags
 @run_flags
 def smooth(**flags: Any) -> None:
@@ -50,7 +53,7 @@ def smooth(**flags: Any) -> None:
         raise InputError("--tolerance chooses --particles and --replicates; leave those out.")
     if flags["plan"] and (flags["out"] or flags["plot"] or flags["forecast"]):
         raise InputError("--plan runs nothing that --out, --plot or --forecast could use.")
-    call = Invocation(flags)
+    call = invocation(flags)
     model, (series,) = call.model(), call.read()
     options = _method(call)
     with call.executor() as executor:
@@ -70,12 +73,9 @@ def smooth(**flags: Any) -> None:
             )
     ahead = None
     try:
-        ahead = result.forecast(flags["forecast"]) if flags["forecast"] else None
+        ahead = reports.forecast(call, result)
     finally:  # a forecast that fails does not take the run with it
-        if flags["out"]:
-            output.write_table(reports.table(result, ahead), flags["out"])
-        picture = (plots.forecast, result, ahead) if ahead else (plots.band, result)
-        call.plot(f"{Path(flags['files'][0]).name}: {model.label}", *picture)
+        reports.write(call, result, ahead)
         if flags["as_json"]:
             output.say_json(reports.facts(result, ahead))
         else:

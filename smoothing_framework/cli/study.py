@@ -8,7 +8,8 @@ from smoothing_framework import plots
 from smoothing_framework.accuracy.study import run_study
 from smoothing_framework.cli import output
 from smoothing_framework.cli.config import shared_options
-from smoothing_framework.cli.options import Invocation, file_flags, model_flags, run_flags
+from smoothing_framework.cli.formulas import invocation
+from smoothing_framework.cli.options import file_flags, model_flags, run_flags
 from smoothing_framework.cli.settings import find_class
 from smoothing_framework.engine import registry
 
@@ -58,7 +59,7 @@ def study(**flags: Any) -> None:
       smoothing study growth.csv --column observation --model growth \\
         --horizons 50,100,199 --particles 300,1000 --resume study.json --plot law.png
     """
-    call = Invocation(flags)
+    call = invocation(flags)
     model, (series,) = call.model(), call.read()
     classes = {name: find_class("smoother", name) for name in flags["smoother"]}
     each = shared_options("smoother", call.settings["smoother"], classes)
