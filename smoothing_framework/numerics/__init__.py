@@ -23,7 +23,7 @@ _PUBLIC = {
         "Stack",
         "Vector",
     ),
-    "compiler": ("Width", "compiled", "inlined", "need", "reducing", "width"),
+    "compiler": ("Width", "compiled", "in_place", "inlined", "need", "reducing", "width"),
     "controls": ("either_side", "less_move_controls", "less_observation_controls"),
     "counts": ("binomials",),
     "densities": ("linear_minus_exp", "log_normal"),

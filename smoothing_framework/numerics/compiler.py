@@ -42,6 +42,7 @@ def width(d: int) -> Width:
 
 
 def _compile(function: Kernel, **options: Any) -> Kernel:
+    options.setdefault("_nrt", True)  # or it would take after whichever kernel first calls it
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     kernel = numba.njit(**options)(function)
     if kernel is not function:  # as it is under NUMBA_DISABLE_JIT
@@ -78,6 +79,14 @@ def reducing(function: Kernel) -> Kernel:
 def inlined(function: Kernel) -> Kernel:
     """Compile a scalar helper into its callers' loops; its arithmetic is never reordered."""
     return _compile(function, fastmath={"contract"}, forceinline=True)
+
+
+def in_place(function: Kernel) -> Kernel:
+    """`inlined`, for a helper that takes arrays, and neither makes nor returns one.
+
+    It does not count references to them, which is a third of a Kalman step on a small state.
+    """
+    return _compile(function, fastmath={"contract"}, forceinline=True, _nrt=False)
 
 
 def need(condition: bool, message: str) -> None:

@@ -1,5 +1,6 @@
 """The smoothed laws, the joint law of neighbouring states, and draws of whole paths."""
 
+import functools
 import math
 from collections import deque
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from smoothing_builtins.kalman.forward import Columns, Forward
 from smoothing_builtins.kalman.laws import GaussianLaws, root_of
 from smoothing_framework import Array, numerics
 
+_BLOCK = 2**14  # numbers
 _FEW_DIGITS = 1e-11  # a smoothed variance, over the filtered one that it was subtracted from
 
 
@@ -21,13 +23,14 @@ class Backward:
     def __init__(self, forward: Forward) -> None:
         self.forward, self._back_moves = forward, np.ascontiguousarray(forward.moves.mT)
         shift, root = forward.start.moments
-        means = self._smoothed(forward.mean)[:, :, 0]
-        columns = self._smoothed(forward.sensitivity)
-        means[: len(columns)] += columns @ shift
-        self._spreads = columns @ root
-        """Square roots of what delta adds to the covariances, until it is forgotten."""
-        variances = self._variances(False)[0]
-        variances[: len(columns)] += np.vecdot(self._spreads, self._spreads)
+        means, variances = forward.mean.filtered[:, :, 0].copy(), self._variances(False)[0]
+        for times, block in self._smoothed(forward.mean):
+            means[times] = block[:, :, 0]
+        mixing = np.column_stack([shift, root])
+        for times, block in self._smoothed(forward.sensitivity):
+            mixed = (block.reshape(-1, len(shift)) @ mixing).reshape(*block.shape[:2], -1)
+            means[times] += mixed[:, :, 0]
+            variances[times] += np.einsum("tij,tij->ti", mixed[:, :, 1:], mixed[:, :, 1:])
         shape, flat = forward.system.initial_mean.shape, forward.diffuse.flat("smoothed")
         self.laws = GaussianLaws(means, self._covariances, shape, flat, variances)
         self._found_variances = variances
@@ -44,11 +47,23 @@ class Backward:
             f"{_FEW_DIGITS:g} of the filtered one. Is some noise of the model far too large?"
         ]
 
-    def _smoothed(self, columns: Columns, copy: bool = True) -> Array:
-        forward, found = self.forward, columns.filtered.copy() if copy else columns.filtered
+    def _smoothed(self, columns: Columns) -> Iterator[tuple[slice, Array]]:
+        """In blocks from the last, which stay in the processor's cache."""
+        forward, (length, d, m) = self.forward, columns.filtered.shape
         matrices = self._back_moves, forward.loadings, forward.gains, forward.covariances
-        if found.size:
-            kernels.smooth_columns(found, columns.innovations, *matrices)
+        pull, size = np.zeros((d, m)), max(_BLOCK // max(d * m, 1), 1)
+        for first in reversed(range(0, length, size)):
+            block = columns.filtered[first : first + size].copy()
+            kernels.smooth_columns(block, columns.innovations, *matrices, first, pull)
+            yield slice(first, first + len(block)), block
+
+    @functools.cached_property
+    def _spreads(self) -> Array:
+        """Square roots of what delta adds to the covariances, until it is forgotten."""
+        columns, root = self.forward.sensitivity, self.forward.start.moments[1]
+        found = np.empty((*columns.filtered.shape[:2], root.shape[1]))
+        for times, block in self._smoothed(columns):
+            found[times] = block @ root
         return found
 
     def _variances(self, whole: bool) -> tuple[Array, Array]:
@@ -108,6 +123,9 @@ class Backward:
             np.sqrt(forward.variances)[:, :, None] * normals(length, p),
             keep=True,
         )
-        errors = self._smoothed(columns, copy=False)
-        errors[: len(self._spreads)] += self._spreads @ normals(self._spreads.shape[2])
-        return np.asarray(np.add(means[:, None], errors.mT, order="C"))
+        paths, starts = np.empty((length, n, d)), normals(self._spreads.shape[2])
+        for times, block in self._smoothed(columns):
+            spreads = self._spreads[times]
+            block[: len(spreads)] += spreads @ starts
+            paths[times] = means[times, None] + block.mT
+        return paths

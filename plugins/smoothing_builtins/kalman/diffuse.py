@@ -99,12 +99,7 @@ def propagated(
     columns: Array, moves: Array, length: int, units: Array, scaled: bool = True
 ) -> Array:
     """(length, d, k): what the transitions make of these directions, `scaled` as in `Flat`."""
-    found = np.empty((length, *columns.shape))
-    for t in range(length):
-        columns = moves[(t - 1) % len(moves)] @ columns if t else columns
-        sizes = np.abs(columns / units[:, None]).max(axis=0)
-        found[t] = columns = columns / np.where(scaled & (sizes > 0), sizes, 1.0)
-    return found
+    return kernels.propagate(columns, moves, length, units, scaled)
 
 
 def listed(names: Sequence[str], which: Array) -> str:

@@ -8,14 +8,12 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
-from smoothing_builtins.kalman.filtering import KalmanFiltering
-from smoothing_builtins.kalman.forward import require_linear
+from smoothing_builtins.kalman.filtering import FilteringLaws, KalmanFiltering
+from smoothing_builtins.kalman.forward import Forward, require_linear, system_of
 from smoothing_builtins.kalman.laws import root_of
 from smoothing_builtins.kalman.likelihood import KalmanLikelihood
 from smoothing_builtins.whole_series import WholeSeriesFilter, as_series
 from smoothing_framework import numerics
-
-_STACKS = 3  # of d x d matrices for each time, which the smoother holds at once
 
 
 @attrs.frozen(kw_only=True)
@@ -62,7 +60,7 @@ class Kalman(WholeSeriesFilter):
 
 @attrs.define(eq=False, kw_only=True, weakref_slot=False)
 class _Draws(sf.ParticleSet):
-    solved: KalmanFiltering
+    laws: FilteringLaws
     """Handed on from step to step, so that the series is filtered once."""
 
 
@@ -80,18 +78,15 @@ class FittedKalman(sf.ForwardFilter):
         return self._label
 
     def solve_series(self, rng: np.random.Generator, model: sf.StateSpaceModel) -> KalmanFiltering:
-        length, d = len(self.series), math.prod(sf.Structure.of(model).state_shape)
-        sf.require_memory(
-            8 * length * d * (_STACKS * d + self.series.values[0].size),
-            f"The Kalman smoother of {d} coordinates over {length} steps",
-        )
         return KalmanFiltering.of(model, self.series)
 
     def initialize(
         self, rng: np.random.Generator, model: sf.StateSpaceModel, n: int, y: sf.Observation | None
     ) -> sf.ParticleSet:
         first = sf.Observations(self.series.values[:1], False)
-        return _drawn(rng, 0, KalmanFiltering.of(model, first), n)
+        return _drawn(
+            rng, 0, FilteringLaws(Forward(system_of(model, first), first.values, True)), n
+        )
 
     def step(
         self,
@@ -100,13 +95,13 @@ class FittedKalman(sf.ForwardFilter):
         previous: sf.ParticleSet,
         y: sf.Observation | None,
     ) -> sf.ParticleSet:
-        solved = cast(_Draws, previous).solved if previous.t else self.solve_series(rng, model)
-        return _drawn(rng, previous.t + 1, solved, len(previous.weights))
+        laws = cast(_Draws, previous).laws if previous.t else self.solve_series(rng, model).laws
+        return _drawn(rng, previous.t + 1, laws, len(previous.weights))
 
 
-def _drawn(rng: np.random.Generator, t: int, solved: KalmanFiltering, n: int) -> _Draws:
-    laws = solved.laws.filtered
-    normals = numerics.normals(rng.random(), n * laws.means.shape[1]).reshape(n, -1)
-    x = (laws.means[t] + normals @ root_of(laws.finite[t]).T).reshape(n, *laws.mean.shape[1:])
-    logs, evidence = np.full(n, -math.log(n)), float(solved.log_evidence[t])
-    return _Draws(t, x, logs, np.full(n, 1 / n), None, evidence, float(n), solved=solved)
+def _drawn(rng: np.random.Generator, t: int, laws: FilteringLaws, n: int) -> _Draws:
+    mean, cov = (laws.filtered.means[t], laws.filtered.finite[t]) if t else laws.last()
+    normals = numerics.normals(rng.random(), n * len(mean)).reshape(n, -1)
+    x = (mean + normals @ root_of(cov).T).reshape(n, *laws.forward.system.initial_mean.shape)
+    logs, evidence = np.full(n, -math.log(n)), float(laws.forward.terms[t])
+    return _Draws(t, x, logs, np.full(n, 1 / n), None, evidence, float(n), laws=laws)

@@ -19,26 +19,28 @@ class FilteringLaws:
     def __init__(self, forward: Forward) -> None:
         self.forward, self._shape = forward, forward.system.initial_mean.shape
 
-    @functools.cached_property
-    def _parts(self) -> tuple[Array, Array]:
-        """The filtered means, and square roots of what delta adds to the covariances."""
-        means, spreads = self.forward.mean.filtered.copy(), self.forward.sensitivity.filtered.copy()
-        if len(spreads):
-            self.forward.regress(means, spreads)
-        return means[:, :, 0], spreads
+    def _resolved(self, whole: bool) -> tuple[Array, Array]:
+        """The filtered means and variances; if `whole`, transposed roots of what delta adds."""
+        forward, columns = self.forward, self.forward.sensitivity.filtered
+        variances = forward.covariances.diagonal(0, 1, 2)[forward.gains[0]]
+        moments = np.array([forward.mean.filtered[:, :, 0], variances])
+        spreads = np.empty((len(columns) if whole else 1, *columns.shape[:0:-1]))
+        if len(columns):
+            forward.regress(columns, moments, spreads)
+        return moments, spreads
 
     def _filtered_covariances(self) -> Array:
-        covariances, spreads = self.forward.covariances[self.forward.gains[0]], self._parts[1]
-        covariances[: len(spreads)] += spreads @ spreads.mT
+        covariances, spreads = (
+            self.forward.covariances[self.forward.gains[0]],
+            self._resolved(True)[1],
+        )
+        covariances[: len(spreads)] += spreads.mT @ spreads
         return np.asarray(covariances)
 
     @functools.cached_property
     def filtered(self) -> GaussianLaws:
         """X_t given Y_0..Y_t."""
-        (means, spreads), forward = self._parts, self.forward
-        variances = forward.covariances.diagonal(0, 1, 2)[forward.gains[0]]
-        variances[: len(spreads)] += np.vecdot(spreads, spreads)
-        flat = forward.diffuse.flat("filtered")
+        (means, variances), flat = self._resolved(False)[0], self.forward.diffuse.flat("filtered")
         return GaussianLaws(means, self._filtered_covariances, self._shape, flat, variances)
 
     def _predicted_covariances(self) -> Array:
@@ -51,7 +53,7 @@ class FilteringLaws:
     @functools.cached_property
     def predicted(self) -> GaussianLaws:
         """X_t given Y_0..Y_{t-1}."""
-        system, means = self.forward.system, self._parts[0].copy()
+        system, means = self.forward.system, self.filtered.means.copy()
         means[1:] = (system.transition_matrices @ means[:-1, :, None])[:, :, 0]
         means[1:] += 0.0 if system.transition_offsets is None else system.transition_offsets
         means[0] = system.initial_mean
@@ -116,7 +118,11 @@ class KalmanFiltering(sf.Filtering):
     @classmethod
     def of(cls, model: sf.StateSpaceModel, series: sf.Observations) -> "KalmanFiltering":
         """Filter the series."""
-        forward = Forward(system_of(model, series), series.values, keep=True)
+        system, length = system_of(model, series), len(series)
+        d, p = len(system.initial_cov), series.values[0].size
+        what = f"The Kalman smoother of {d} coordinates over {length} steps"
+        sf.require_memory(8 * length * d * (2 * d + 2 * p), what)
+        forward = Forward(system, series.values, keep=True)
         forward.require_possible()
         laws, doubts = FilteringLaws(forward), " ".join(forward.misgivings(model))
         return cls(

@@ -66,7 +66,7 @@ class Start:
         return inverse @ self.rows[:, -1], inverse * np.sqrt(self.variances)
 
     def misgivings(self, names: Sequence[str]) -> list[str]:
-        """A sentence, if some diffuse direction is never shown; or only seems to be, by rounding."""
+        """A sentence, if some diffuse direction is never shown, or is only by rounding."""
         columns, k = self.diffuse.columns, self.diffuse.columns.shape[1]
         if not k or self.diffuse.n_shown < k:
             return self.diffuse.unidentified(names)
@@ -120,10 +120,12 @@ class Forward:
         arguments = start, self.moves, self.loadings, self.gains, shocks, noises, keep
         return Columns(*kernels.filter_columns(*arguments))
 
-    def regress(self, means: Array, spreads: Array) -> tuple[Array, Array, Array, Array]:
+    def regress(
+        self, filtered: Array, moments: Array, spreads: Array
+    ) -> tuple[Array, Array, Array, Array]:
         """See `kernels.regress`."""
         innovations = self.mean.innovations, self.sensitivity.innovations
-        return kernels.regress(*innovations, self.gains, self.firsts, means, spreads)
+        return kernels.regress(*innovations, self.gains, self.firsts, filtered, moments, spreads)
 
     def misgivings(self, model: sf.StateSpaceModel) -> list[str]:
         """Reasons to distrust it, as sentences."""
@@ -148,7 +150,7 @@ class Forward:
             )
 
 
-_NOTHING = np.empty((0, 0, 1)), np.empty((0, 0, 0))
+_NOTHING = (np.empty((0, 0, 0)),) * 3
 
 
 def _independent(system: sf.LinearSystem, y: Array) -> tuple[Array, Array, Array]:

@@ -52,10 +52,10 @@ def filter_columns(
         if t:
             if len(moves) > 1:
                 entries = sparse(moves[t - 1])
-            multiply(at(moves, t - 1), entries, x, work)
+            multiply(moves[at(moves, t - 1)], entries, x, work)
             x, work = work, x
             if len(shocks):
-                shock = at(shocks, t - 1)
+                shock = shocks[at(shocks, t - 1)]
                 for i in range(d):
                     for j in range(m):
                         x[i, j] += shock[i, j]
@@ -63,7 +63,7 @@ def filter_columns(
             return innovations[:t], kept[:t]
         for k in range(p):
             v = innovations[t, k]
-            combine(at(loadings, t)[k], x, v)
+            combine(loadings[at(loadings, t)][k], x, v)
             for j in range(m if len(noises) else 0):
                 v[j] += noises[t, k, j]
             if spreads[slots[t], k] > 0:
@@ -97,27 +97,40 @@ def smooth_columns(
     loadings: Stack,
     filtering: Gains,
     kept: Stack,
+    first: int,
+    pull: Array,
 ) -> None:
-    """Turn filtered columns into smoothed ones, in place. `kept` has the filtered covariances."""
+    """Turn filtered columns into smoothed ones, in place. `kept` has the filtered covariances.
+
+    They may be only those from time `first` on. `pull` carries what later times say, from one
+    such block to the one before it, and is zero at the end.
+    """
     slots, gains, spreads = filtering
-    length, d, m = columns.shape
-    need(len(innovations) == length <= len(slots), "smooth_columns needs what the filter kept.")
-    pull, work, v = np.zeros((d, m)), np.empty((d, m)), np.empty(m)
+    count, d, m = columns.shape
+    need(
+        first + count <= len(innovations) and pull.shape == (d, m),
+        "smooth_columns needs what the filter kept.",
+    )
+    work, v = np.empty((d, m)), np.empty(m)
     entries, everywhere = sparse(back_moves[0]), sparse(np.ones((d, d)))
-    for t in range(length - 1, -1, -1):
+    flat_pull, flat_work = pull.ravel(), work.ravel()
+    for t in range(first + count - 1, first - 1, -1):
         slot = slots[t]
-        multiply(kept[slot], everywhere, pull, work)
+        if m == 1:  # where a call to BLAS would be most of the step
+            combine(flat_pull, kept[slot], flat_work)
+        else:
+            multiply(kept[slot], everywhere, pull, work)
         for i in range(d):
             for j in range(m):
-                columns[t, i, j] -= work[i, j]
+                columns[t - first, i, j] -= work[i, j]
         for k in range(spreads.shape[1] - 1, -1, -1):
             if spreads[slot, k] > 0:
                 combine(gains[slot, k], pull, v)
                 for j in range(m):
                     v[j] -= innovations[t, k, j] / spreads[slot, k]
-                add_outer(pull, -1.0, at(loadings, t)[k], v)
+                add_outer(pull, -1.0, loadings[at(loadings, t)][k], v)
         if t:
             if len(back_moves) > 1:
                 entries = sparse(back_moves[t - 1])
-            multiply(at(back_moves, t - 1), entries, pull, work)
-            pull, work = work, pull
+            multiply(back_moves[at(back_moves, t - 1)], entries, pull, work)
+            assign(pull, work)

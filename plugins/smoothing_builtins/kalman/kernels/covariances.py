@@ -1,7 +1,7 @@
 """The recursions for covariances, one observed number at a time (Koopman and Durbin, 2000).
 
 They depend on which data are missing, and not on their values. Once the covariance has settled,
-later times share its `slot`, until the pattern of missing data changes.
+later times share its `slot`, until a matrix or the pattern of missing data changes.
 """
 
 import math
@@ -18,7 +18,7 @@ from smoothing_builtins.kalman.kernels.products import (
     sandwich,
     sparse,
 )
-from smoothing_framework.numerics import Array, Matrix, Stack, compiled, inlined, need
+from smoothing_framework.numerics import Array, Matrix, Stack, compiled, in_place, need
 
 Gains: TypeAlias = tuple[Array, Array, Array]
 """Each time's slot; and by slot the gains, (p, d), and the innovations' variances, (p,).
@@ -52,8 +52,8 @@ def decorrelate(loadings: Stack, covariances: Stack, y: Matrix) -> tuple[Array, 
             continue
         fresh = last < 0 or len(covariances) > 1 or not _same_gaps(y, t, last)
         if fresh:
-            _factorise(at(covariances, t), y[t], slopes, variances[t])
-        z, given = at(new_loadings, t), at(loadings, t)
+            _factorise(covariances[at(covariances, t)], y[t], slopes, variances[t])
+        z, given = new_loadings[at(new_loadings, t)], loadings[at(loadings, t)]
         for i in range(p):
             variances[t, i] = variances[t if fresh else last, i]
             for j in range(i):
@@ -85,7 +85,7 @@ def _factorise(covariance: Array, y: Array, slopes: Array, variances: Array) -> 
         variances[i] = left if left > _NONE * covariance[i, i] and y[i] == y[i] else 0.0
 
 
-@inlined
+@in_place
 def _same_gaps(y: Array, t: int, s: int) -> bool:
     for i in range(y.shape[1]):
         if (y[t, i] == y[t, i]) != (y[s, i] == y[s, i]):
@@ -119,13 +119,14 @@ def filter_covariances(
     )
     kept = np.empty((length if keep else 0, d, d))
     cov, before, work, pull = start.copy(), np.empty((d, d)), np.empty((d, d)), np.empty(d)
-    constant = len(moves) == len(move_covs) == len(loadings) == len(variances) == 1
+    noises = variances.reshape(len(variances), 1, p)
     entries, slot, steady, n_known, spoilt = sparse(moves[0]), -1, False, 0, -1
     for t in range(length):
-        alike = constant and t > 0 and _same_gaps(y, t, t - 1)
+        alike = t > 1 and _same_gaps(y, t, t - 1) and _repeats(loadings, t) and _repeats(noises, t)
+        alike = alike and _repeats(moves, t - 1) and _repeats(move_covs, t - 1)
         if not (alike and steady):
             if t:
-                move, noise = at(moves, t - 1), at(move_covs, t - 1)
+                move, noise = moves[at(moves, t - 1)], move_covs[at(move_covs, t - 1)]
                 if len(moves) > 1:
                     entries = sparse(move)
                 sandwich(move, entries, cov, work)
@@ -133,13 +134,13 @@ def filter_covariances(
                     for j in range(d):
                         cov[i, j] += noise[i, j]
             steady = alike and slot % _CHECK_EVERY == 0 and _has_settled(cov, before)
-            if constant and (slot + 1) % _CHECK_EVERY == 0:
+            if (slot + 1) % _CHECK_EVERY == 0:
                 assign(before, cov)
             slot += 1
             for i in range(p):
                 spreads[slot, i] = 0.0
                 if y[t, i] == y[t, i]:
-                    z, variance = at(loadings, t)[i], at(variances, t)[i]
+                    z, variance = loadings[at(loadings, t)][i], variances[at(variances, t)][i]
                     spreads[slot, i], sound = _observe(cov, z, variance, gains[slot, i], pull)
                     n_known += spreads[slot, i] == 0.0
                     spoilt = t if spoilt < 0 and not sound else spoilt
@@ -149,7 +150,16 @@ def filter_covariances(
     return (slots, gains[: slot + 1], spreads[: slot + 1]), kept[: slot + 1], n_known, spoilt
 
 
-@inlined
+@in_place
+def _repeats(stack: Array, t: int) -> bool:
+    for i in range(stack.shape[1] if len(stack) > 1 else 0):
+        for j in range(stack.shape[2]):
+            if stack[t, i, j] != stack[t - 1, i, j]:
+                return False
+    return True
+
+
+@in_place
 def _has_settled(cov: Array, before: Array) -> bool:
     for i in range(len(cov)):
         for j in range(i, -1, -1):
@@ -158,7 +168,7 @@ def _has_settled(cov: Array, before: Array) -> bool:
     return True
 
 
-@inlined
+@in_place
 def _observe(cov: Array, z: Array, noise: float, gain: Array, pull: Array) -> tuple[float, bool]:
     """Update `cov` and write the gain. It gives the innovation's variance, and if that is sound."""
     combine(z, cov, pull)
@@ -220,7 +230,7 @@ def smooth_covariances(
         for k in range(spreads.shape[1] - 1, -1, -1):
             if spreads[slot, k] > 0:
                 # One side at a time, so that the second wipes out the rounding of the first.
-                z, gain = at(loadings, t)[k], gains[slot, k]
+                z, gain = loadings[at(loadings, t)][k], gains[slot, k]
                 combine(gain, precision, pull)
                 add_outer(precision, -1.0, pull, z)
                 combine(gain, precision, pull)
@@ -230,5 +240,5 @@ def smooth_covariances(
         if t:
             if len(back_moves) > 1:
                 entries = sparse(back_moves[t - 1])
-            sandwich(at(back_moves, t - 1), entries, precision, work)
+            sandwich(back_moves[at(back_moves, t - 1)], entries, precision, work)
     return variances, precisions

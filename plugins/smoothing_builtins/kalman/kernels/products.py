@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from smoothing_framework.numerics import Array, compiled, inlined
+from smoothing_framework.numerics import Array, compiled, in_place
 
 Sparse: TypeAlias = Array
 """A row (i, k, count, first) for each run of equal entries at [i, k], [i + 1, k + 1] and so on.
@@ -40,12 +40,12 @@ def sparse(matrix: Array) -> Sparse:
     return runs[:count]
 
 
-@inlined
+@in_place
 def multiply(matrix: Array, runs: Sparse, x: Array, out: Array) -> None:
     """Write matrix @ x to `out`. Both are in C order, so that a run is one loop."""
     if not len(runs):
         _dense(matrix, x, out)
-    m, given, written = np.uint64(x.shape[1]), x.ravel(), out.ravel()
+    m, given, written = np.uint64(x.shape[1]), x.flat, out.flat
     for e in range(len(runs)):
         factor, i, k = matrix[runs[e, 0], runs[e, 1]], runs[e, 0] * m, runs[e, 1] * m
         if runs[e, 3]:
@@ -61,7 +61,7 @@ def _dense(matrix: Array, x: Array, out: Array) -> None:
     np.dot(matrix, x, out)
 
 
-@inlined
+@in_place
 def sandwich(matrix: Array, runs: Sparse, square: Array, work: Array) -> None:
     """Replace a symmetric `square` with matrix @ square @ matrix.T, which is exactly symmetric."""
     d = len(square)
@@ -88,7 +88,7 @@ def _dense_transposed(matrix: Array, x: Array, out: Array) -> None:
             out[j, i] = out[i, j]
 
 
-@inlined
+@in_place
 def combine(z: Array, x: Array, out: Array) -> None:
     """Write z @ x to `out`."""
     for j in range(out.size):
@@ -100,7 +100,7 @@ def combine(z: Array, x: Array, out: Array) -> None:
                 out[j] += factor * x[i, j]
 
 
-@inlined
+@in_place
 def add_outer(x: Array, scale: float, left: Array, right: Array) -> None:
     """Add `scale` times the outer product to x."""
     for i in range(left.size):
@@ -110,7 +110,7 @@ def add_outer(x: Array, scale: float, left: Array, right: Array) -> None:
                 x[i, j] += factor * right[j]
 
 
-@inlined
+@in_place
 def assign(out: Array, x: Array) -> None:
     """Copy a matrix. A slice would take longer to compile, and to run."""
     for i in range(x.shape[0]):
@@ -118,8 +118,7 @@ def assign(out: Array, x: Array) -> None:
             out[i, j] = x[i, j]
 
 
-@inlined
-def at(stack: Array, t: int) -> Array:
-    """The entry of time t."""
-    entry: Array = stack[min(t, len(stack) - 1)]
-    return entry
+@in_place
+def at(stack: Array, t: int) -> int:
+    """Which of its entries is that of time t."""
+    return min(t, len(stack) - 1)

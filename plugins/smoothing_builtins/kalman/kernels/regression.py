@@ -9,26 +9,34 @@ import math
 import numpy as np
 
 from smoothing_builtins.kalman.kernels.covariances import Gains
-from smoothing_framework.numerics import Array, Indices, Stack, compiled, inlined, need
+from smoothing_builtins.kalman.kernels.products import at
+from smoothing_framework.numerics import Array, Indices, Stack, compiled, in_place, need
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 
 
 @compiled
 def regress(
-    own: Stack, columns: Stack, filtering: Gains, firsts: Indices, means: Array, spreads: Array
+    own: Stack,
+    columns: Stack,
+    filtering: Gains,
+    firsts: Indices,
+    filtered: Stack,
+    moments: Array,
+    spreads: Array,
 ) -> tuple[Array, Array, Array, Array]:
     """From the innovations of the mean and of the columns: each time's log-likelihood, each
     number's standardised innovation, [U r], and s.
 
     `firsts` has, for each entry of delta, the flat index of the number that first shows it; or -1
-    if its prior is standard normal. Any filtered `means` are corrected for delta in place, and the
-    filtered columns in `spreads` become square roots of the covariance that delta adds.
+    if its prior is standard normal. For any `filtered` columns, `moments` gains what delta adds to
+    the filtered means and variances, (2, T + 1, d); and `spreads`, for each time or for the last, a
+    square root of that covariance.
     """
     slots, _, variances = filtering
     (length, p, _), q = own.shape, len(firsts)
     need(
-        length == len(slots) and columns.shape[1:] == (p, q) and len(spreads) <= len(means),
+        length == len(slots) and columns.shape[1:] == (p, q) and len(filtered) <= moments.shape[1],
         "regress needs the innovations of one filter.",
     )
     terms, scores = np.zeros(length), np.full((length, p), np.nan)
@@ -55,12 +63,14 @@ def regress(
                 last, log_last = variance, math.log(variance)
             scores[t, i] = v / math.sqrt(variance)
             terms[t] -= 0.5 * (_LOG_TWO_PI + log_last + v * v / variance)
-        if t < len(spreads):
-            _resolve(rows, s, known, means[t], spreads[t])
+        if t < len(filtered):
+            _resolve(
+                rows, s, known, filtered[t], moments[0, t], moments[1, t], spreads[at(spreads, t)]
+            )
     return terms, scores, rows[:known], s[:known]
 
 
-@inlined
+@in_place
 def _rotate(
     rows: Array, s: Array, e: Array, known: int, variance: float, v: float
 ) -> tuple[float, float]:
@@ -77,17 +87,22 @@ def _rotate(
     return variance, v
 
 
-@compiled
-def _resolve(rows: Array, s: Array, known: int, mean: Array, columns: Array) -> None:
-    for i in range(len(columns)):
-        own = columns[i]
-        for j in range(known):
-            pivot = own[j]
-            if pivot != 0.0:
-                row = rows[j]
-                for k in range(np.uint64(j + 1), np.uint64(known)):
-                    own[k] -= pivot * row[k]
-                mean[i, 0] += pivot * row[-1]
-                own[j] *= math.sqrt(s[j])
-        for j in range(known, own.size):
-            own[j] = 0.0
+@in_place
+def _resolve(
+    rows: Array, s: Array, known: int, columns: Array, mean: Array, variance: Array, spread: Array
+) -> None:
+    """Solve by U. `spread` is the transpose, (q, d), so that the inner loops are independent."""
+    d, q = columns.shape
+    for j in range(q):
+        for i in range(d):
+            spread[j, i] = columns[i, j] if j < known else 0.0
+    for j in range(known):
+        for k in range(np.uint64(j + 1), np.uint64(known)):
+            link = rows[j, k]
+            for i in range(d):
+                spread[k, i] -= link * spread[j, i]
+        target, sd = rows[j, q], math.sqrt(s[j])
+        for i in range(d):
+            mean[i] += spread[j, i] * target
+            spread[j, i] *= sd
+            variance[i] += spread[j, i] ** 2

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from smoothing_builtins.kalman.kernels.products import at, combine, multiply, sparse
+from smoothing_builtins.kalman.kernels.products import assign, at, combine, multiply, sparse
 from smoothing_framework.numerics import Array, Matrix, Stack, Vector, compiled, need
 from smoothing_framework.numerics import covariance_roots as roots_of
 
@@ -29,7 +29,7 @@ def natural_variances(
     _spread(move, noises, False)
     for t in range(max(len(loadings), len(variances))):
         for k in range(loadings.shape[1]):
-            z, variance = at(loadings, t)[k], at(variances, t)[k]
+            z, variance = loadings[at(loadings, t)][k], variances[at(variances, t)][k]
             for i in range(d):
                 variance += z[i] * z[i] * noises[i]
             for i in range(d):
@@ -58,7 +58,7 @@ def _spread(move: Array, values: Array, backward: bool) -> None:
 
 @compiled
 def split_start(cov: Matrix, noises: Vector, natural: Vector) -> tuple[Array, Array, Array]:
-    """The covariance for the filter; the columns of A for what is vague, and for what is diffuse."""
+    """The covariance for the filter; and the columns of A that are vague, and diffuse."""
     d = len(cov)
     need(cov.shape[1] == noises.size == natural.size == d, "split_start needs one size.")
     proper, flat, n_flat, any_vague = np.zeros((1, d, d)), np.zeros((d, d)), 0, False
@@ -102,12 +102,12 @@ def order_diffuse(
         if t:
             if len(moves) > 1:
                 entries = sparse(moves[t - 1])
-            multiply(at(moves, t - 1), entries, x, work)
+            multiply(moves[at(moves, t - 1)], entries, x, work)
             x, work = work, x
         for k in range(p):
             if known == q:
                 return turned, firsts
-            if y[t, k] == y[t, k] and _shown(at(loadings, t)[k], x, units, e):
+            if y[t, k] == y[t, k] and _shown(loadings[at(loadings, t)][k], x, units, e):
                 _reflect(e, x, turned[:, known:])
                 firsts[known], known = t * p + k, known + 1
                 x, work, e = x[:, 1:].copy(), np.empty((d, q - known)), np.empty(q - known)
@@ -148,3 +148,25 @@ def _reflect(e: Array, x: Array, turned: Array) -> None:
             along += row[j] * e[j]
         for j in range(e.size):
             row[j] -= along * e[j] / abs(e[0])
+
+
+@compiled
+def propagate(columns: Matrix, moves: Stack, length: int, units: Vector, scaled: bool) -> Array:
+    """The columns at each time; if `scaled`, each has a largest entry of 1 in these units, or 0."""
+    d, q = columns.shape
+    need(moves.shape[1:] == (d, d) and units.size == d, "propagate needs one dimension.")
+    found, entries = np.empty((length, d, q)), sparse(moves[0])
+    for t in range(length if q else 0):
+        if not t:
+            assign(found[0], columns)
+        else:
+            if len(moves) > 1:
+                entries = sparse(moves[t - 1])
+            multiply(moves[at(moves, t - 1)], entries, found[t - 1], found[t])
+        for j in range(q if scaled else 0):
+            size = 0.0
+            for i in range(d):
+                size = max(size, abs(found[t, i, j]) / units[i])
+            for i in range(d if size else 0):
+                found[t, i, j] /= size
+    return found

@@ -22,13 +22,21 @@ from smoothing_builtins.kalman.kernels.products import (
     sandwich,
     sparse,
 )
-from smoothing_framework.numerics import Array, Matrix, Stack, Vector, compiled, inlined, need
+from smoothing_framework.numerics import (
+    Array,
+    Matrix,
+    Stack,
+    Vector,
+    compiled,
+    in_place,
+    need,
+)
 
 Steps: TypeAlias = tuple[Array, Array]
 """`pulls` and `pushes`, each (k, r, d)."""
 
 
-@inlined
+@in_place
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(a.size):
@@ -63,13 +71,13 @@ def look_back(
     for k in range(length - 1, -1, -1):
         t = first + k
         if precisions[k] != 0.0 or gradients[k] != 0.0:
-            z = at(loadings, t)
+            z = loadings[at(loadings, t)]
             add_outer(curvature, precisions[k], z, z)
             for i in range(d):
                 gradient[0, i] += gradients[k] * z[i]
         if not k:
             break
-        root, factor, pull, push = at(roots, t - 1), factors[k], pulls[k], pushes[k]
+        root, factor, pull, push = roots[at(roots, t - 1)], factors[k], pulls[k], pushes[k]
         for j in range(r):  # a row at a time: Cholesky's factor of I + R' curvature R, and solves
             combine(root[j], curvature, pull[j])
             left, shift = 1.0 + _dot(root[j], pull[j]), _dot(root[j], gradient[0])
@@ -90,13 +98,13 @@ def look_back(
             add_outer(curvature, -1.0, pull[j], pull[j])
             for i in range(d):
                 gradient[0, i] -= shifts[k, j] * pull[j, i]
-        combine(at(offsets, t - 1), curvature, work[0])
+        combine(offsets[at(offsets, t - 1)], curvature, work[0])
         for i in range(d):
             column[i, 0] = gradient[0, i] - work[0, i]
         if len(back_moves) > 1:
             entries = sparse(back_moves[t - 1])
-        multiply(at(back_moves, t - 1), entries, column, gradient.reshape(d, 1))
-        sandwich(at(back_moves, t - 1), entries, curvature, work)
+        multiply(back_moves[at(back_moves, t - 1)], entries, column, gradient.reshape(d, 1))
+        sandwich(back_moves[at(back_moves, t - 1)], entries, curvature, work)
     return (pulls, pushes), shifts, factors, curvature, gradient[0]
 
 
@@ -121,9 +129,9 @@ def posterior_means(
     for k in range(1, length):
         if len(moves) > 1:
             entries = sparse(moves[first + k - 1])
-        multiply(at(moves, first + k - 1), entries, columns[k - 1], columns[k])
+        multiply(moves[at(moves, first + k - 1)], entries, columns[k - 1], columns[k])
         for i in range(d):
-            means[k, i] += at(offsets, first + k - 1)[i]
+            means[k, i] += offsets[at(offsets, first + k - 1)][i]
         for j in range(r):
             noise[j] = shifts[k, j] - _dot(pulls[k, j], means[k])
         for j in range(r):
@@ -151,7 +159,7 @@ def posterior_variances(
         if k:
             if len(moves) > 1:
                 entries = sparse(moves[first + k - 1])
-            sandwich(at(moves, first + k - 1), entries, cov, work)
+            sandwich(moves[at(moves, first + k - 1)], entries, cov, work)
             # One side at a time, so that the second wipes out the rounding of the first.
             for j in range(r):
                 combine(pulls[k, j], cov, links[j])
@@ -163,8 +171,8 @@ def posterior_variances(
                     links[j, i] -= pushes[k, j, i]
             for j in range(r):
                 add_outer(cov, -1.0, pushes[k, j], links[j])
-        combine(at(loadings, first + k), cov, work[0])
-        variances[k] = _dot(at(loadings, first + k), work[0])
+        combine(loadings[at(loadings, first + k)], cov, work[0])
+        variances[k] = _dot(loadings[at(loadings, first + k)], work[0])
     return variances, cov
 
 
@@ -195,7 +203,7 @@ def advance(
         if k:
             if len(moves) > 1:
                 entries = sparse(moves[first + k - 1])
-            multiply(at(moves, first + k - 1), entries, x, work)
+            multiply(moves[at(moves, first + k - 1)], entries, x, work)
             x, work = work, x
             for j in range(r):
                 combine(pulls[k, j], x, shocks[j])
@@ -203,7 +211,7 @@ def advance(
                     shocks[j, i] = noise[c, j, i] - shocks[j, i]
             for j in range(r):
                 add_outer(x, 1.0, pushes[k, j], shocks[j])
-        combine(at(loadings, first + k), x, signals[c])
+        combine(loadings[at(loadings, first + k)], x, signals[c])
         if len(states):
             assign(states[c], x.T)
     return x, signals
