@@ -123,3 +123,10 @@ def dense_posterior(model, y):
     left = gaps - design @ unknown @ design.T @ precision @ gaps
     volume = np.linalg.slogdet(precision / (2 * np.pi))[1] + np.linalg.slogdet(unknown)[1]
     return mean.reshape(n, d), cov.reshape(n, d, n, d), (volume - left @ precision @ left) / 2
+
+
+def co2():
+    """Monthly means, with NaN for five months."""
+    from statsmodels.datasets import co2
+
+    return co2.load_pandas().data["co2"].resample("MS").mean()

@@ -26,6 +26,7 @@ from smoothing_builtins import (
     resamplers,
     samplers,
     smoothers,
+    structural,
 )
 from smoothing_framework import testing
 from smoothing_framework.cli import main
@@ -92,6 +93,7 @@ def current():
     lines = [*describe("sf", sf), *describe("testing", testing)]
     for package in models, proposals, filters, resamplers, smoothers, likelihoods, samplers:
         lines += describe(package.__name__, package, members=False)
+    lines += describe(structural.__name__, structural)
     for name, command in main.commands.items():
         lines += [
             f"smoothing {name} {p.opts[0]}" for p in command.params if isinstance(p, click.Option)
