@@ -15,7 +15,7 @@ from smoothing_framework.accuracy.plans import (
     sized_for_pilot,
 )
 from smoothing_framework.accuracy.plans import Pilot as Pilot
-from smoothing_framework.engine import choice
+from smoothing_framework.engine import choice, ranking
 from smoothing_framework.engine.results import SmoothingResult
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import Settings
@@ -105,7 +105,7 @@ def _plan(job: Job, settings: Settings, tolerance: Any, budget: float) -> Plan:
 
 
 def _cheapest(job: Job, settings: Settings, tolerance: Any, budget: float) -> Plan:
-    """An exact method goes first, as in `smooth`. Another gets a pilot unless a reliable plan outranks it."""
+    """An exact method goes first, as in `smooth`; others get a pilot unless they are outranked."""
     for other in _others(job, settings, False) if choice.is_solvable(job.problem.model) else ():
         if other.problem.filter.precision:
             found = choice.Attempt(other, (Exception,)).call(
@@ -133,7 +133,7 @@ def _cheapest(job: Job, settings: Settings, tolerance: Any, budget: float) -> Pl
 
 
 def _others(job: Job, settings: Settings, refused: bool) -> Iterator[Job]:
-    for method in *choice.fallbacks(settings, refused), *choice.fast_converging(settings):
+    for method in *ranking.fallbacks(settings, refused), *ranking.fast_converging(settings):
         other = choice.Attempt(job, (Exception,)).call(job.using, method)
         if isinstance(other, Job):
             yield sized_for_pilot(attrs.evolve(other, path_smoother=job.smoother))
@@ -142,7 +142,7 @@ def _others(job: Job, settings: Settings, refused: bool) -> Iterator[Job]:
 def _outranks(plan: Plan, other: Job) -> bool:
     """Whether it costs less than the other's pilot, or is exact and the other is a plugin's."""
     parts = {"filter": other.problem.filter, "smoother": other.smoother}
-    built_in = all(choice.is_built_in(kind, type(part)) for kind, part in parts.items())
+    built_in = all(ranking.is_built_in(kind, type(part)) for kind, part in parts.items())
     exact = plan.pilot.job.problem.filter.precision is not None
     return plan.work <= pilot_work(other) or (exact and not built_in)
 

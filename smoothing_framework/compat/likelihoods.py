@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from smoothing_framework.engine import registry
-from smoothing_framework.engine.choice import is_built_in, ready
+from smoothing_framework.engine.ranking import is_built_in, ready
 from smoothing_framework.errors import IncompatibleError
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.likelihood import Accuracy, Likelihood, LikelihoodMethod

@@ -1,18 +1,18 @@
-"""Which method to run where the user names none. It knows them only by what they declare."""
+"""Which method to run where the user names none."""
 
 import math
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, Generic, TypeVar
 
 import attrs
 
-from smoothing_framework.engine import registry
 from smoothing_framework.engine.diagnostics import (
     MODEL,
     StoppedEarly,
     has_low_ess,
     likelihood_limit,
 )
+from smoothing_framework.engine.ranking import fallbacks
 from smoothing_framework.engine.results import FilterResult
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import Settings
@@ -22,52 +22,8 @@ from smoothing_framework.interfaces.structure import Structure
 
 R = TypeVar("R", bound=FilterResult)
 T = TypeVar("T")
-_OWN = "smoothing-framework"
 _FIRST_FAILURES = StoppedEarly, ImpossibleObservationError, IncompatibleError
 _CHANCE_MARGIN = 4.0  # of a log-likelihood: chance overrules a reliable result under once in 1000
-
-
-def fallbacks(settings: Settings, refused: bool) -> list[Settings]:
-    """The methods to try, in order, after the default one was unreliable or was `refused`."""
-    ranked = [
-        (kind, cls)
-        for kind in ("filter", "smoother")[: 1 + refused]
-        for cls in ready(kind)
-        if cls.fallback_rank is not None
-    ]
-    ranked.sort(key=lambda one: _turn(*one))
-    return [attrs.evolve(settings, **{kind: cls()}) for kind, cls in ranked]
-
-
-def _turn(kind: str, cls: Any) -> tuple[int, float, str]:
-    """Exact filters go first, and our own before others: no package may change an exact answer."""
-    exact = kind == "filter" and cls.precision is not None
-    return (0 if is_built_in(kind, cls) else 1) if exact else 2, cls.fallback_rank, cls.name
-
-
-def is_built_in(kind: str, cls: type) -> bool:
-    """Whether the library's own distribution supplies this class."""
-    return any(e.component is cls and e.distribution == _OWN for e in registry.entries(kind))
-
-
-def fast_converging(settings: Settings) -> list[Settings]:
-    """The methods whose variance may fall faster than 1 / N, which pays at a tight tolerance."""
-    filters, smoothers = (
-        [cls for cls in ready(kind) if cls.variance_rates[1] > 1] for kind in ("filter", "smoother")
-    )
-    return [
-        attrs.evolve(settings, filter=filter(), smoother=smoother())
-        for filter in filters
-        for smoother in smoothers
-        if "smoothed" in smoother.gives and not (filter.default_smoother or smoother.default_filter)
-    ]
-
-
-def ready(kind: str) -> Iterator[Any]:
-    """The class of each installed component that needs no option."""
-    for entry in registry.entries(kind):
-        if all(o.default is not o.empty for o in registry.options_of(entry.component).values()):
-            yield entry.component
 
 
 def misses_mass(result: FilterResult, other: FilterResult) -> bool:
@@ -168,7 +124,7 @@ def _search(job: Job, settings: Settings) -> Generator[Attempt, R | Exception, R
         first = yield Attempt(job, (ImpossibleObservationError,))
         results = results if isinstance(first, Exception) else [first, *results]
     if isinstance(first, Exception) and not results:
-        if failures and structure.initial.diffuse:  # no particle filter ever stood a chance
+        if failures and structure.defeats_particles:  # no particle filter ever stood a chance
             raise next(iter(failures.values()))
         for note in notes:
             first.add_note(note)

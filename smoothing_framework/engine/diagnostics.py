@@ -34,6 +34,9 @@ _COLLAPSED_PATHS_ESS = 2.8  # the same harmonic mean, at which the paths have al
 _MOST_DRIFT = 0.01, 0.06  # on average, and at the worst census
 _HARMLESS_ESS = 2.0  # a dip of the ESS that stays above this spoils only its own time
 _LOW_ESS_SHARE = 0.017  # of N = 1000: the S&P 500 dips to 8-10, the paper's models to 27 or more
+_LEAST_FILTERING_SHARE = (
+    0.025  # of N = 1000: laws were 1 to 4 sds off at 7 to 21, and right from 54
+)
 _STOP_RISK = 1.25  # times the limit of the log-likelihood's error; a closer case runs to its end
 _FEWEST_FOR_SPREAD = 4  # replicates; the variance of fewer log-likelihoods says too little
 _SPREAD_DISCOUNT = 3  # that variance is from a small sample, so only a third of it is believed
@@ -73,9 +76,9 @@ def collapse_floor(n_particles: int) -> float:
     return min(max(n_particles / 50, 2.0), 5.0) if n_particles >= 10 else 0.0
 
 
-def collapse(lowest_ess: Array, n_particles: int, first_t: int = 0) -> Doubts:
-    """The times at which the filter's weights collapsed."""
-    (times,) = np.nonzero(lowest_ess < collapse_floor(n_particles))
+def collapse(lowest_ess: Array, n_particles: int, first_t: int = 0, floor: float = 0.0) -> Doubts:
+    """The times at which the filter's weights collapsed, or their ESS fell under this floor."""
+    (times,) = np.nonzero(lowest_ess < max(collapse_floor(n_particles), floor))
     if not times.size:
         return {}
     listed = ", ".join(f"t={first_t + t}" for t in times[:_TIMES_LISTED])
@@ -170,6 +173,14 @@ def warn_of(doubts: Doubts, stacklevel: int, preface: str = "", named: bool = Fa
             caller = caller.f_back or caller
         place = caller.f_code.co_filename, caller.f_lineno, caller.f_globals.get("__name__")
         warnings.warn_explicit(message, DegeneracyWarning, *place)
+
+
+def warn_of_filtering(ess: Array, n_particles: int) -> None:
+    """Warn of the times at which a pass for the filtering laws alone had few particles."""
+    doubts = collapse(
+        ess, n_particles, floor=_LEAST_FILTERING_SHARE * min(n_particles, 2 * _REFERENCE_N)
+    )
+    warn_of(doubts, 5, "The filtering laws take a pass of their own.")
 
 
 def warn_of_collapse(lowest_ess: Array, n_particles: int, first_t: int, stacklevel: int) -> None:

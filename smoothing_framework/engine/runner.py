@@ -1,5 +1,6 @@
 """Composes a model, a filter and a smoother. It knows no concrete algorithm."""
 
+import contextlib
 import functools
 from typing import Any, cast
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.diagnostics import stop_if_unreliable, warn_of
+from smoothing_framework.engine.ranking import fallbacks
 from smoothing_framework.engine.results import FilterResult
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.engine.single_run import SinglePass, SingleRun
@@ -136,12 +138,17 @@ def run_filter(
     model: StateSpaceModel,
     observations: Any,
     *,
-    filter: str | ForwardFilter = "bootstrap",
+    filter: str | ForwardFilter | None = None,
     n_particles: int = 1000,
     seed: Seed = None,
 ) -> FilterResult:
-    """Run the forward pass alone, keeping no past particles."""
+    """Run the forward pass alone, keeping no past particles.
+
+    The default is the bootstrap filter; or, where that cannot run, the first other that can.
+    """
     problem, series = _pose(model, observations, (), Settings(filter, None, n_particles))
+    if filter is None and Structure.of(problem.model).defeats_particles:
+        problem = attrs.evolve(problem, filter=_first_able(problem.model) or problem.filter)
     filter_seed, summary_seed = seeds.spawn(seed, 2)
     result = SinglePass(ForwardPass(problem, series, filter_seed), summary_seed)
     result.method = problem.filter.label
@@ -149,6 +156,14 @@ def run_filter(
         _ = result.filtered.mean  # taking the moments is what drives the one pass
     warn_of(result.doubts, stacklevel=3)
     return result
+
+
+def _first_able(model: StateSpaceModel) -> ForwardFilter | None:
+    for method in fallbacks(Settings(), refused=False):
+        with contextlib.suppress(IncompatibleError):
+            method.chosen_filter.check(model)
+            return method.chosen_filter
+    return None
 
 
 @suggests_keywords

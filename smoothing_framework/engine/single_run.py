@@ -103,11 +103,9 @@ class _FilteringPass:
         self._verify()
         problem, rng = self._problem, np.random.default_rng(self._seed.generate_state(4))
         sets = problem.filter.filtering_sets(rng, problem.model, problem.n_particles)
-        steps = [(one.particles, one.weights, one.log_evidence) for one in sets]
-        ess = np.array([1 / (weights @ weights) for _, weights, _ in steps])
-        doubts = diagnostics.collapse(ess, problem.n_particles)
-        diagnostics.warn_of(doubts, 4, "The filtering laws take a pass of their own.")
-        return steps
+        found = [(one.particles, one.weights, one.log_evidence, one.ess) for one in sets]
+        diagnostics.warn_of_filtering(np.array([row[3] for row in found]), problem.n_particles)
+        return [row[:3] for row in found]
 
     def __call__(self) -> Iterator[tuple[Array, Array]]:
         return ((x, weights) for x, weights, _ in self.steps)

@@ -9,7 +9,7 @@ import numpy as np
 
 from smoothing_framework.compat.likelihoods import FilterLikelihood, ranked_filters
 from smoothing_framework.engine import registry
-from smoothing_framework.engine.choice import is_built_in, ready
+from smoothing_framework.engine.ranking import is_built_in, ready
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import (
     ComponentError,

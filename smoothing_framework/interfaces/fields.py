@@ -199,7 +199,7 @@ def count(*, default: Any = attrs.NOTHING, minimum: int = 1) -> Any:
 
 
 def named_parts(converter: Any = None) -> Any:
-    """Declare a dict of values that go by their keys alone: "trend.sigma", not "parts.trend.sigma"."""
+    """Declare a dict of values that go by their keys alone, as in "trend.sigma"."""
     return attrs.field(converter=converter, hash=False, metadata={INLINE_KEY: True})
 
 

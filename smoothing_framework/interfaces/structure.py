@@ -10,6 +10,7 @@ from typing import cast
 import attrs
 import numpy as np
 
+from smoothing_framework.interfaces.covariance import Covariance
 from smoothing_framework.interfaces.models import checked, overrides
 from smoothing_framework.interfaces.models.gaussian import (
     GaussianTransitionModel,
@@ -116,6 +117,17 @@ class Structure:
         return self._plain or all(
             law.affine for law in (self.observation, self.transition, self.initial)
         )
+
+    @property
+    def defeats_particles(self) -> bool:
+        """Whether its start is diffuse, or its first observation has a singular noise."""
+        if self.initial.diffuse or not self.linear_gaussian:
+            return self.initial.diffuse
+        with contextlib.suppress(Exception):  # the filter says what is wrong, if that time is seen
+            return Covariance.of(
+                cast(LinearObservationModel, self._model).linear_observation(0)[1]
+            ).singular
+        return False
 
     @property
     def linear_signal(self) -> bool:

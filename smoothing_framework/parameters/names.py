@@ -5,7 +5,7 @@ import functools
 import re
 from collections.abc import Callable, Iterator, Mapping
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import attrs
 import numpy as np
@@ -28,8 +28,9 @@ class Field(NamedTuple):
 def parts(owner: Any) -> dict[str, Any]:
     """What one value holds directly. Every name comes from here, and `replaced` undoes it."""
     if attrs.has(type(owner)):
-        held = {field.name: getattr(owner, field.name, None) for field in attrs.fields(type(owner))}
-        return held.pop(inline) | held if (inline := _inline(type(owner))) else held
+        cls: Any = type(owner)
+        held: dict[str, Any] = {f.name: getattr(owner, f.name, None) for f in attrs.fields(cls)}
+        return held.pop(inline) | held if (inline := _inline(cls)) else held
     if isinstance(owner, Mapping):
         return {str(key): part for key, part in owner.items()}
     return dict(zip(getattr(owner, "_fields", map(str, range(len(owner)))), owner, strict=True))
@@ -99,7 +100,7 @@ def replaced(owner: Any, changes: Mapping[str, Any], evolve: Callable[..., Any] 
         (inner.setdefault(key, {}) if dot else own)[rest or key] = new
     own |= {key: replaced(parts(owner)[key], some, evolve) for key, some in inner.items()}
     if attrs.has(type(owner)):
-        if inline := _inline(type(owner)):
+        if inline := _inline(cast(Any, type(owner))):
             named = getattr(owner, inline)
             own[inline] = {key: own.pop(key, part) for key, part in named.items()}
         return evolve(owner, own)

@@ -1,11 +1,8 @@
 """The data, and the components that they are a sum of."""
 
-import contextlib
-
 from smoothing_framework.engine.results import FilterResult
 from smoothing_framework.engine.summaries.fitted import loadings_of
 from smoothing_framework.engine.summaries.forecast import Forecast
-from smoothing_framework.errors import InputError
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.plots import panels
@@ -36,8 +33,7 @@ def components(
     fitted: Marginals | None = None
     if result.has("smoothed"):
         laws = result.components
-        with contextlib.suppress(InputError):  # it may need a covariate where the data have a gap
-            fitted = result.fitted if samples and result.fitted.mean.size else None
+        fitted = result.fitted if samples else None
     else:
         laws = {key: states.combined(z) for key, z in loadings.items()}
         if Structure.of(model).observation.affine:  # and so the signal is on the data's scale

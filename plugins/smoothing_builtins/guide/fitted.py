@@ -33,6 +33,11 @@ class GuideOptions:
 def require_gaussian(model: sf.StateSpaceModel, needed_by: str) -> None:
     """Raise unless a guide can serve this model."""
     structure = sf.Structure.of(model)
+    if structure.initial.diffuse:
+        raise sf.IncompatibleError(
+            f"{needed_by} takes a diffuse start only from an sf.LinearSignalModel, and "
+            f"{model.label} is not one. Give the start a finite variance, or name no method."
+        )
     if other := [law for law in (structure.initial, structure.transition) if not law.gaussian]:
         raise sf.IncompatibleError(
             f"{needed_by} needs a GaussianTransitionModel whose sample_initial and "

@@ -20,7 +20,7 @@ from smoothing_builtins.whole_series import Deferred
 from smoothing_framework import Array
 
 
-@attrs.frozen(kw_only=True, eq=False, slots=False)
+@attrs.frozen(kw_only=True, eq=False)
 class SignalFiltering(sf.Filtering):
     """With the paths, which the smoother and a forecast share."""
 

@@ -6,6 +6,7 @@ each time and the cost is linear in T. Older observations count only through the
 """
 
 import functools
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from smoothing_builtins.signals.particles import Plan, Resampling, Run, mirrored
 from smoothing_builtins.signals.sites import Fit
 from smoothing_builtins.signals.window import Window, moved
 from smoothing_framework import Array, numerics
+
+_LEAST_ESS = 1.5  # times the root of N, under which truncated weights cannot fall: most are cut
 
 
 class _Found(NamedTuple):
@@ -40,6 +43,7 @@ class FilteringLaws:
         length, d = len(observed.y), observed.loadings.shape[1]
         sf.require_memory(16 * length * n * d, "Keeping the filtering laws", "Use fewer particles.")
         points, weights, terms = np.empty((length, n, d)), np.empty((length, n)), np.zeros(length)
+        self._thin: list[int] = []
         window, flats, before = Window(observed), [], 0.0
         for t in range(length):
             if fits := window.through(t):
@@ -50,6 +54,14 @@ class FilteringLaws:
             flats.append(window.flat)
             if fits := window.renewed(t):  # a term is a difference within one window
                 before = self._sample(rng, fits)[2]
+        if self._thin:
+            warnings.warn(
+                f"The filtering laws rest on few particles at t={self._thin[0]}"
+                + f" and {len(set(self._thin)) - 1} more times" * (len(set(self._thin)) > 1)
+                + ", where the posterior is far from Gaussian. Use more particles.",
+                sf.DegeneracyWarning,
+                stacklevel=2,
+            )
         return _Found(points, weights, terms, _stacked(flats, window.units))
 
     def _sample(self, rng: np.random.Generator, fits: list[Fit]) -> tuple[Array, Array, float]:
@@ -58,6 +70,8 @@ class FilteringLaws:
         for fit in fits:
             plan, seed = Plan.of(fit, n, self._resampling), int(rng.integers(2**63))
             runs.append(Run(seed, fit.guide, plan, for_laws=True))
+        if runs[0].ess[-1] < min(_LEAST_ESS * n**0.5, n / 10):
+            self._thin.append(fits[0].guide.start.t + len(fits[0].guide) - 1)
         totals = np.array([run.terms.sum() for run in runs])
         if len(runs) == 1:
             return runs[0].last, runs[0].weights, totals.item()

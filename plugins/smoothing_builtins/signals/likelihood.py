@@ -15,8 +15,10 @@ from smoothing_framework import Array
 
 
 class SignalLikelihood(sf.Likelihood):
-    """Near one model, each run keeps that model's noise and ancestors. The sites follow the change
-    in the densities, so that the weights stay nearly even and their derivatives have little noise."""
+    """Near one model, each run keeps that model's noise and ancestors.
+
+    The sites follow the change in the densities, so the weights' derivatives have little noise.
+    """
 
     name = "guided filter"
 

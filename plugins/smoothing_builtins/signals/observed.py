@@ -84,7 +84,7 @@ class Observed:
         logs = np.asarray(self.model.log_given_signal(t, signals.copy(), self.y[t]), float)
         if logs.shape != signals.shape:
             raise sf.ComponentError(
-                f"log_given_signal returned shape {logs.shape} for signals of shape {signals.shape}."
+                f"log_given_signal returned shape {logs.shape}; expected {signals.shape}."
             )
         if not trial and numerics.count_bad_densities(logs.ravel()):
             k = int((logs < np.inf).all(axis=1).argmin())
@@ -95,7 +95,7 @@ class Observed:
 
     @functools.cached_property
     def peaks(self) -> Peaks:
-        """By bisection for the distance from the model's guess at which the log has fallen by 1/2."""
+        """By bisection for the distance from the model's guess at which the log falls by 1/2."""
         (times,) = np.nonzero(~np.isnan(self.y))
         centres, widths, sides = (
             np.zeros(len(self.y)),

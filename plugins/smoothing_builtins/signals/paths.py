@@ -72,7 +72,7 @@ class Paths:
             x = guide.advance(x, own, start)[0]
 
     def _move(self, x: Array | None, block: range, own: Array, origins: Array) -> float:
-        """Change `own`, the noise of the block that follows x, or of the start. It gives the ESS."""
+        """Change `own`, the noise of the block after x, or of the start. It gives the ESS."""
         n, step = len(origins), 1.0
         kept = np.ones(n)  # each path's correlation with the noise that it inherited
         for _ in range(_MOST_MOVES):

@@ -72,7 +72,7 @@ def are_apart(fit: Fit, other: Fit) -> bool:
 
 
 def _best_of(fit: Fit, other: Fit, peaks: Peaks) -> tuple[Fit, list[int]]:
-    """With the other's sites wherever the two part and it is the likelier; and where it was close."""
+    """With the other's sites wherever the two part and it is likelier; and the close calls."""
     gaps, gains = distances(fit, other), other.evidence - fit.evidence
     better, close = np.zeros(len(gaps), bool), []
     edges = np.flatnonzero(np.diff(gaps > _TOGETHER, prepend=False, append=False))

@@ -6,7 +6,7 @@ of anything else, and are set aside.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,7 +81,8 @@ def _separated(design: Array) -> Array:
         design / np.abs(design).max(axis=1)[:, None], axis=0, return_inverse=True
     )
     count, k = design.shape
-    best = optimize.linprog(
+    solve: Any = optimize.linprog
+    best = solve(
         np.r_[np.zeros(k), -np.ones(count)],
         sparse.hstack([sparse.csr_array(-design), sparse.eye_array(count)]),
         np.zeros(count),

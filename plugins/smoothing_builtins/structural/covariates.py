@@ -33,15 +33,15 @@ class Covariates:
             import pandas as pd
 
             labelled = any(hasattr(column, "iloc") for column in table.values())
-            values = cls.of(pd.DataFrame(table))
-            return values if labelled else attrs.evolve(values, index=None, labels=None)
-        index, names = None, []
+            found = cls.of(pd.DataFrame(table))
+            return found if labelled else attrs.evolve(found, index=None, labels=None)
+        index, names = None, list[Any]()
         if hasattr(table, "iloc"):
             index, names = table.index, table.columns if table.ndim == 2 else [table.name]
         values = _numbers(table, name)
         if values.ndim > 2 or values.size == 0 or np.isinf(values).any():
             raise sf.InputError(
-                f"{name} must be finite numbers, with a row for each time; got shape {values.shape}."
+                f"{name} must be finite numbers, a row for each time; got shape {values.shape}."
             )
         rows = values.reshape(len(values) if values.ndim else 1, -1)
         rows.flags.writeable = False
@@ -143,7 +143,7 @@ def _like(own: Any, index: Any) -> Any:
     import pandas as pd
 
     if isinstance(index, pd.PeriodIndex) and isinstance(own, pd.DatetimeIndex):
-        periods = own.to_period(index.freq)
+        periods = own.to_period(index.freqstr)
         return periods if periods.is_unique else own
     if isinstance(own, pd.PeriodIndex) and isinstance(index, pd.DatetimeIndex):
         ends = own.to_timestamp(how="end").normalize()
@@ -161,7 +161,7 @@ def _later(own: Any, index: Any) -> Any:
     if later.empty or len(index) < 3:
         return later
     if isinstance(index, pd.DatetimeIndex):
-        step = index.freq or index.inferred_freq
+        step = index.freq or pd.infer_freq(index)
         return pd.date_range(index[-1], later[-1], freq=step)[1:] if step else later
     whole = isinstance(index, pd.PeriodIndex) or index.dtype.kind == own.dtype.kind == "i"
     if whole and np.ptp(steps := np.diff(index.astype("int64"))) == 0 and steps[0]:

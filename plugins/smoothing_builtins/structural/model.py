@@ -52,7 +52,7 @@ class Structural(sf.LinearTransitionModel):
     """
 
     name: ClassVar[str] = "structural"
-    observation_shape: ClassVar[tuple[int, ...]] = ()
+    observation_shape: ClassVar[tuple[()]] = ()
 
     components: dict[str, Component] = sf.named_parts(_by_name)
     observation: Family = attrs.field(default=None, converter=_family, alias="family")
@@ -123,7 +123,8 @@ class Structural(sf.LinearTransitionModel):
         """The transition, its noise and the start's covariance; and each component's states."""
         if lost := [f"{key}.{name}" for key, part in self._parts.items() for name in part.left_out]:
             raise sf.InputError(
-                f"There is no value for {', '.join(lost)}. Give one, or use sf.fit(model, data).model."
+                f"There is no value for {', '.join(lost)}. Give one, or take the model that "
+                "sf.fit returns."
             )
         blocks = [part.block() for part in self.components.values()]
         ends = np.cumsum([0, *(len(np.atleast_1d(block.transition)) for block in blocks)]).tolist()

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import attrs
 import numpy as np
@@ -28,13 +28,13 @@ class Part:
     """An `attrs` value in a structural model."""
 
     def starting_values(self, signal: Array) -> Mapping[str, Any]:
-        """Rough values for its parameters, from the data on the signal's scale, with NaN in gaps."""
+        """Rough values for its parameters, from the data on the signal's scale; NaN in gaps."""
         return {}
 
     @property
     def left_out(self) -> list[str]:
         """The parameters that have no value yet."""
-        return [name for name in _parameters(type(self)) if getattr(self, name) is None]
+        return [name for name in _parameters(cast(Any, type(self))) if getattr(self, name) is None]
 
     def started_from(self, signal: Array) -> Self:
         """With `starting_values` for those that were left out."""
@@ -46,7 +46,9 @@ class Part:
     @property
     def tables(self) -> dict[str, Covariates]:
         """The fields that hold `Covariates`."""
-        values = {field.alias: getattr(self, field.name) for field in attrs.fields(type(self))}
+        values = {
+            field.alias: getattr(self, field.name) for field in attrs.fields(cast(Any, type(self)))
+        }
         return {name: value for name, value in values.items() if isinstance(value, Covariates)}
 
     def aligned_to(self, index: Any) -> Self:

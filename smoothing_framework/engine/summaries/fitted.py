@@ -117,7 +117,13 @@ class _NewObservations(WeightedMarginals):
         n = draws.count_for(size, forward.problem.n_particles, self._n_runs)
         equal = np.full(n, 1 / n)
         for t, law in enumerate(self._states.weighted_points()):
-            yield draw_observations(forward, rng, t, draws.resampled(rng, *law, n)), equal
+            try:
+                drawn = draw_observations(forward, rng, t, draws.resampled(rng, *law, n))
+            except InputError:  # a covariate may be missing where the observation is
+                if not np.isnan(row := forward.observations.values[t]).all():
+                    raise
+                drawn = np.full((n, *row.shape), np.nan)
+            yield drawn, equal
 
     @functools.cached_property
     def _moments(self) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from smoothing_framework.accuracy.convergence import FEWEST_DRAWS
 from smoothing_framework.engine import registry
-from smoothing_framework.engine.choice import is_built_in
+from smoothing_framework.engine.ranking import is_built_in
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import ConvergenceWarning
 from smoothing_framework.estimation.bayes import chains, target

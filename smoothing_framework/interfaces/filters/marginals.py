@@ -115,6 +115,17 @@ class VerifiedMarginals(Marginals):
         self._verify()
         return self._laws.weighted_points(first)
 
+    def combined(self, loadings: Array) -> Marginals:
+        self._verify()
+        return self._laws.combined(loadings)
+
+    @functools.cached_property
+    def covariance(self) -> Array:
+        if self.variance[0].size == 1:
+            return self.variance.reshape(-1, 1, 1)
+        self._verify()
+        return self._laws.covariance
+
 
 class WeightedMarginals(Marginals):
     """Marginals of weighted points, computed when asked for.

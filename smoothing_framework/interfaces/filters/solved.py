@@ -18,7 +18,7 @@ class Filtering:
     predicted: Marginals
     filtered: Marginals
     lazy: bool = False
-    """Whether the laws wait until they are asked for. They are then no part of a run's signature."""
+    """Whether the laws are worked out only when they are asked for."""
     calls_model: bool = True
     """Whether they call the model at that time, which must then be as it was."""
     ess: Array | None = None

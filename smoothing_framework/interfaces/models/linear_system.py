@@ -52,7 +52,7 @@ class LinearSystem(NamedTuple):
         seen = [first_t + t for t in series.times_seen] if first_t else series.times_seen
         stacks += _observation_stacks(model, seen, span, p, d)
         moves = _offsets(model, "linear_transition_offset", span[1:], span[1:], d)
-        return cls(start, cov, *stacks, moves, _offsets(model, _OFFSET, seen, span, p))
+        return cls._make([start, cov, *stacks, moves, _offsets(model, _OFFSET, seen, span, p)])
 
     def noise_roots(self) -> tuple[Array, Array]:
         """Square roots of the two stacks of covariances. It raises if one is no covariance."""

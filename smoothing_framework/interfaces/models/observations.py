@@ -73,8 +73,17 @@ class Observations:
 
     @functools.cached_property
     def rows(self) -> list[Observation | None]:
-        """What iterating gives, as copies."""
-        return [y.copy() if type(y) is np.ndarray else y for y in self]
+        """What `copies` gives, made once."""
+        return self.copies()
+
+    def copies(self) -> list[Observation | None]:
+        """What iterating gives, in a new list of new arrays."""
+        if self.values.ndim > 1 or self.integers:
+            return [y.copy() if type(y) is np.ndarray else y for y in self]
+        rows: list[Observation | None] = list(self.values)  # at a tenth of the cost
+        for t in np.flatnonzero(np.isnan(self.values)).tolist():
+            rows[t] = None
+        return rows
 
     @functools.cached_property
     def times_seen(self) -> list[int]:

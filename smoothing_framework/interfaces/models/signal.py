@@ -1,6 +1,7 @@
 """Models whose observation depends on the state through one number."""
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,7 +16,7 @@ class LinearSignalModel(LinearTransitionModel):
     The guided filter then works on the signal, so the state may be large and its start diffuse.
     """
 
-    observation_shape = ()
+    observation_shape: ClassVar[tuple[()]] = ()
 
     @abstractmethod
     def signal_loadings(self, t: int) -> float | Array:

@@ -14,7 +14,6 @@ from smoothing_framework.interfaces.filters.families import Families
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.filters.solved import Filtering
-from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import Observation
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.smoothers.history import History
@@ -56,7 +55,7 @@ def fitted_filter(problem: Problem, observations: Observations) -> ForwardFilter
     filter = problem.filter
     if not filter.provides("for_series"):
         return filter
-    fitted = filter.for_series(problem.model, [checked.own(y) for y in observations])
+    fitted = filter.for_series(problem.model, observations.copies())
     if not isinstance(fitted, ForwardFilter):
         raise ComponentError(f"{filter.label}'s for_series must return a filter; got {fitted!r}.")
     return fitted

@@ -16,7 +16,7 @@ _PADDING = 8  # of the periodogram, so that a long period is placed between its 
 
 @attrs.frozen
 class Cycle(Component):
-    """A sine wave of this `period`, which shrinks by `damping` and is renewed by noise of sd `sigma`.
+    """A sine wave of this `period`, shrunk by `damping` and renewed by noise of sd `sigma`.
 
     It is stationary. With `damping=1` or `sigma=0` it is not, and starts diffuse.
     """

@@ -21,7 +21,7 @@ class Regression(Component):
     starts one for each from the data.
     """
 
-    covariates: Covariates = attrs.field(converter=Covariates.of)
+    covariates: Covariates = attrs.field(converter=lambda table: Covariates.of(table))
     sigma: float | Array = sf.parameter(lower=0, default=0.0, held_at_bound=True)
 
     def __attrs_post_init__(self) -> None:

@@ -12,7 +12,7 @@ from smoothing_framework import Array
 
 
 def _trials(given: Any) -> Covariates:
-    found = Covariates.of(given, "trials")
+    found = Covariates.of(1 if given is None else given, "trials")
     values = found.given
     if found is not given and (values.shape[1] > 1 or ((values < 0) | (values % 1 > 0)).any()):
         raise sf.InputError(f"The trials, {found.listed}, must be one column of whole numbers.")
@@ -23,7 +23,7 @@ def _trials(given: Any) -> Covariates:
 class Binomial(Family):
     """Successes among `trials`, whose log-odds are the signal. By default, a series of 0 and 1."""
 
-    trials: Covariates = attrs.field(default=1, converter=_trials)
+    trials: Covariates = attrs.field(default=None, converter=_trials)
 
     def log_density(self, t: Array, signal: Array, y: Array) -> Array:
         from scipy.special import betaln
