@@ -12,6 +12,7 @@ nav:
   - models.md
   - functionals.md
   - methods.md
+  - kalman.md
   - grid.md
   - guided.md
   - error-bars.md

@@ -128,6 +128,13 @@ def solvers(session: nox.Session) -> None:
 
 
 @nox.session
+def structural(session: nox.Session) -> None:
+    """Time the Kalman smoother and structural fits against statsmodels, and measure the memory."""
+    session.install(".", "statsmodels")
+    _measure(session, "structural")
+
+
+@nox.session
 def conformance(session: nox.Session) -> None:
     """Count the conformance kit's false alarms over 100 seeds."""
     session.install(".")

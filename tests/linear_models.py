@@ -16,7 +16,7 @@ def covariance(rng, size, rank, count=None):
 def random_case(seed, length=30, ahead=4, for_statsmodels=False):
     """Any mix of offsets, matrices that vary, singular noise, diffuse coordinates and gaps.
 
-    After a diffuse start, statsmodels 0.14 departs from `dense_posterior` if the transition varies
+    After a diffuse start, statsmodels departs from `dense_posterior` if the transition varies
     or the observations' noises are correlated. So it gets no such case.
     """
     rng = np.random.default_rng(seed)

@@ -13,6 +13,10 @@ from smoothing_builtins.structural.part import step_size
 from smoothing_framework import Array
 
 
+def _table(given: Any) -> Covariates:
+    return Covariates.of(given)
+
+
 @attrs.frozen
 class Regression(Component):
     """A coefficient for each column of `covariates`, as a state that is named after the column.
@@ -21,7 +25,7 @@ class Regression(Component):
     starts one for each from the data.
     """
 
-    covariates: Covariates = attrs.field(converter=lambda table: Covariates.of(table))
+    covariates: Covariates = attrs.field(converter=_table)
     sigma: float | Array = sf.parameter(lower=0, default=0.0, held_at_bound=True)
 
     def __attrs_post_init__(self) -> None:
