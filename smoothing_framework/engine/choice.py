@@ -1,6 +1,5 @@
 """Which method to run where the user names none."""
 
-import math
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, Generic, TypeVar
 
@@ -102,8 +101,9 @@ def _search(job: Job, settings: Settings) -> Generator[Attempt, R | Exception, R
     accepted = None  # a reliable run, which only an exact method may replace
     if not isinstance(first, Exception) and (first.reliable or not settings.automatic):
         doubtful = settings.automatic and has_low_ess(first.lowest_ess, first.n_particles)
-        doubtful = doubtful or (exact_first and _has_whole_states(first))
-        if not (doubtful and math.prod(structure.state_shape) == 1):
+        if structure.linear_gaussian and structure.state_shape:  # it was asked for by its sizes
+            return first
+        if not (doubtful or (exact_first and _has_whole_states(first))):
             return first
         accepted = first
     results = [] if isinstance(first, Exception) else [first]
@@ -137,14 +137,16 @@ def is_solvable(model: StateSpaceModel) -> bool:
     structure = Structure.of(model)
     if structure.linear_gaussian:
         return structure.state_shape != ()
-    return structure.transition.has_density and structure.initial.has_density and structure.finite
+    densities = structure.transition.has_density and structure.initial.has_density
+    return densities and structure.finite and structure.few_states
 
 
 def _has_whole_states(result: FilterResult) -> bool:
     """With no density for the start, it takes a run to tell a finite state from a known integer."""
-    if result.forward.first.particles.dtype.kind == "f":
+    if (first := result.forward.first.particles).dtype.kind == "f" or first[0].size > 1:
         return False
-    return result.forward.store(ancestors=False).particles.dtype.kind != "f"
+    whole = result.forward.store(ancestors=False).particles.dtype.kind != "f"
+    return whole and Structure.of(result.forward.problem.model).few_states
 
 
 def _most_likely(results: Sequence[R], notes: list[str]) -> R:

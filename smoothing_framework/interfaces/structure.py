@@ -10,6 +10,7 @@ from typing import cast
 import attrs
 import numpy as np
 
+from smoothing_framework.errors import InputError
 from smoothing_framework.interfaces.covariance import Covariance
 from smoothing_framework.interfaces.models import checked, overrides
 from smoothing_framework.interfaces.models.gaussian import (
@@ -25,6 +26,8 @@ from smoothing_framework.interfaces.models.linear_system import has_offset
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.signal import LinearSignalModel
 
+_PATHS, _STEPS = 200, 20  # of a simulation that counts the states
+_FEW_STATES = 48  # a grid on 75 Poisson counts took 200 times as long as 1000 particles
 # For each law: the base class that makes it Gaussian, or linear, and the method that then gives it.
 _GAUSSIAN = {
     "initial": (GaussianTransitionModel, "initial_gaussian"),
@@ -180,3 +183,17 @@ class Structure:
             with contextlib.suppress(LookupError):  # a model of one time has no transition
                 x = checked.sample_transition(self._model, rng, 1, x)
         return x.dtype.kind != "f"
+
+    @functools.cached_property
+    def few_states(self) -> bool:
+        """Whether sums over all pairs of its whole-number states are cheap, or were asked for.
+
+        A count with no bound, whose transition changes with time, could take minutes.
+        """
+        if hasattr(self._model, "n_states") or not self.reads_time("log_transition"):
+            return True
+        paths = [checked.sample_initial(self._model, rng := np.random.default_rng(0), _PATHS)]
+        with contextlib.suppress(LookupError, InputError):  # its covariates may end sooner
+            for t in range(1, _STEPS):
+                paths.append(checked.sample_transition(self._model, rng, t, paths[-1]))
+        return len(np.unique(paths)) <= _FEW_STATES

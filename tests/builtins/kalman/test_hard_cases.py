@@ -271,6 +271,26 @@ def test_a_finite_state_gets_its_exact_probabilities(start):
     np.testing.assert_allclose(result.smoothed.probabilities[1], joint.sum(axis=1) / joint.sum())
 
 
+def test_a_count_with_many_values_and_a_changing_transition_gets_particles():
+    class Population(sf.StateSpaceModel):
+        def sample_initial(self, rng, n):
+            return rng.poisson(300, n)
+
+        def log_initial(self, x):
+            return stats.poisson.logpmf(x, 300)
+
+        def sample_transition(self, rng, t, x_prev):
+            return rng.poisson(x_prev + t)
+
+        def log_transition(self, t, x_prev, x):
+            return stats.poisson.logpmf(x, x_prev + t)
+
+        def log_observation(self, t, x, y):
+            return stats.poisson.logpmf(y, x)
+
+    assert sf.smooth(Population(), [300, 310, 305], seed=0).method == "bootstrap + ffbsi"
+
+
 def test_a_result_is_its_own():
     result = sf.smooth(PLANE, Y_PLANE, seed=0)
     table = pickle.loads(pickle.dumps(result)).to_frame(fitted=True)

@@ -159,7 +159,7 @@ def test_dotted_names_serve_in_fixed_profiles_and_priors():
     )
     draws = posterior.draws["flow.sigma"]
     assert abs(draws.mean() - exact) < 4 * draws.std() / np.sqrt(
-        posterior.to_frame()["ess_bulk"].item()
+        posterior.summary()["ess_bulk"].item()
     )
 
 
