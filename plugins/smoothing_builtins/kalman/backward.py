@@ -10,7 +10,7 @@ import numpy as np
 import smoothing_framework as sf
 from smoothing_builtins.kalman import kernels
 from smoothing_builtins.kalman.forward import Columns, Forward
-from smoothing_builtins.kalman.laws import GaussianLaws, root_of
+from smoothing_builtins.kalman.laws import GaussianLaws
 from smoothing_framework import Array, numerics
 
 _BLOCK = 2**14  # numbers
@@ -115,10 +115,10 @@ class Backward:
         def normals(*shape: int) -> Array:
             return numerics.normals(rng.random(), n * math.prod(shape)).reshape(*shape, n)
 
-        roots = forward.system.noise_roots()[0]
+        start, roots = kernels.square_root(forward.start_cov), forward.system.noise_roots()[0]
         roots = roots[:, :, roots.any(axis=(0, 1))]
         columns = forward.through(
-            root_of(forward.start_cov) @ normals(d),
+            start @ normals(start.shape[1]),
             roots @ normals(length - 1, roots.shape[2]),
             np.sqrt(forward.variances)[:, :, None] * normals(length, p),
             keep=True,

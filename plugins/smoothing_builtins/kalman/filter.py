@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.kalman import kernels
 from smoothing_builtins.kalman.filtering import FilteringLaws, KalmanFiltering
 from smoothing_builtins.kalman.forward import Forward, require_linear, system_of
-from smoothing_builtins.kalman.laws import root_of
 from smoothing_builtins.kalman.likelihood import KalmanLikelihood
 from smoothing_builtins.whole_series import WholeSeriesFilter, as_series
 from smoothing_framework import numerics
@@ -101,7 +101,8 @@ class FittedKalman(sf.ForwardFilter):
 
 def _drawn(rng: np.random.Generator, t: int, laws: FilteringLaws, n: int) -> _Draws:
     mean, cov = (laws.filtered.means[t], laws.filtered.finite[t]) if t else laws.last()
-    normals = numerics.normals(rng.random(), n * len(mean)).reshape(n, -1)
-    x = (mean + normals @ root_of(cov).T).reshape(n, *laws.forward.system.initial_mean.shape)
+    root = kernels.square_root(cov)
+    normals = numerics.normals(rng.random(), n * root.shape[1]).reshape(n, root.shape[1])
+    x = (mean + normals @ root.T).reshape(n, *laws.forward.system.initial_mean.shape)
     logs, evidence = np.full(n, -math.log(n)), float(laws.forward.terms[t])
     return _Draws(t, x, logs, np.full(n, 1 / n), None, evidence, float(n), laws=laws)

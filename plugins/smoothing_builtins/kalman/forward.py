@@ -68,7 +68,9 @@ class Start:
     def misgivings(self, names: Sequence[str]) -> list[str]:
         """A sentence, if some diffuse direction is never shown, or is only by rounding."""
         columns, k = self.diffuse.columns, self.diffuse.columns.shape[1]
-        if not k or self.diffuse.n_shown < k:
+        if not k:
+            return []
+        if self.diffuse.n_shown < k:
             return self.diffuse.unidentified(names)
         rows = (self.rows[:, :-1] + np.eye(len(self.rows))) / np.sqrt(self.variances)[:, None]
         variances = np.square(columns @ self.moments[1][-k:]).sum(axis=1)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.kalman import kernels
 from smoothing_builtins.kalman.diffuse import Flat
 from smoothing_framework import Array, numerics
 
@@ -77,22 +78,12 @@ class GaussianLaws(sf.Marginals):
         base = _even_points(d)
         weights = np.full(len(base), 1 / len(base))
         for mean, cov in zip(self.means[first:], self.finite[first:], strict=True):
-            yield (mean + base @ root_of(cov).T).reshape(-1, *self._shape), weights
+            root = kernels.square_root(cov)
+            yield (mean + base[:, : root.shape[1]] @ root.T).reshape(-1, *self._shape), weights
 
 
 def _sandwiched(loadings: Array, covariances: Array, noises: Array) -> Array:
     return np.asarray(loadings @ covariances @ loadings.mT + noises)
-
-
-def root_of(covariance: Array) -> Array:
-    """A square root of a covariance that rounding may have left a little short of being one."""
-    roots, bad = numerics.covariance_roots(covariance[None])
-    if bad < 0:
-        return np.asarray(roots[0])
-    sds = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
-    units = np.where(sds > 0, sds, 1.0)
-    spectrum, axes = np.linalg.eigh((covariance / np.outer(units, units)).clip(-1, 1))
-    return np.asarray(sds[:, None] * axes * np.sqrt(np.maximum(spectrum, 0.0)))
 
 
 def matched(half: Array) -> Array:

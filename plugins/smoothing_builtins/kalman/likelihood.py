@@ -11,6 +11,8 @@ import smoothing_framework as sf
 from smoothing_builtins.kalman.forward import Forward, names_of, require_linear, system_of
 from smoothing_framework import Array
 
+_ROUNDING = 3e-13  # an innovation's sd, over the data's size: a thousand times one sum's rounding
+
 
 @attrs.frozen(kw_only=True)
 class KalmanLikelihood(sf.LikelihoodMethod):
@@ -43,7 +45,7 @@ class _Innovations(sf.Likelihood):
         self._model, self._observations = model, observations
         forward = self._forward(model)
         self.terms = self._terms(forward)
-        self._start = forward.start if forward.diffuse.columns.size else None
+        self._start, self._variance = forward.start, forward.gains[2].max()
 
     def at(self, model: sf.StateSpaceModel) -> Array:
         return self._terms(self._forward(model))
@@ -60,7 +62,11 @@ class _Innovations(sf.Likelihood):
 
     @functools.cached_property
     def misgivings(self) -> Sequence[str]:  # type: ignore[override]
-        return self._start.misgivings(names_of(self._model)) if self._start else ()
+        if 0 < self._variance**0.5 < _ROUNDING * np.nanmax(np.abs(self._observations.values)):
+            return [
+                "The model fits the data exactly, but for rounding, so no noise can be estimated."
+            ]
+        return self._start.misgivings(names_of(self._model))
 
     def _forward(self, model: sf.StateSpaceModel) -> Forward:
         series = self._observations

@@ -7,11 +7,12 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.kalman import kernels
 from smoothing_builtins.kalman.backward import Backward
 from smoothing_builtins.kalman.filter import FittedKalman, Kalman
 from smoothing_builtins.kalman.filtering import KalmanFiltering, observed
 from smoothing_builtins.kalman.forward import system_of
-from smoothing_builtins.kalman.laws import matched, root_of
+from smoothing_builtins.kalman.laws import matched
 from smoothing_framework import Array, numerics
 
 _WIDEST_WINDOW = 256  # numbers in a term's states, at a lag over 1: factorising them takes 5 ms
@@ -88,8 +89,7 @@ class _Sums:
         return total
 
     def _drawn(self, rng: np.random.Generator, mean: Array, covariance: Array) -> Array:
-        root = root_of(covariance)
-        root = root[:, root.any(axis=0)]
+        root = kernels.square_root(covariance)
         pairs, rank = max((self._n + 1) // 2, 2 * root.shape[1]), root.shape[1]
         half = numerics.normals(rng.random(), pairs * rank).reshape(pairs, rank)
         x = (mean + matched(half) @ root.T).reshape(2 * pairs, -1, *self._shape)

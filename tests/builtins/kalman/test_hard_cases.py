@@ -163,6 +163,32 @@ def test_a_number_that_others_imply_adds_nothing_and_must_agree():
         sf.smooth(three, y)
 
 
+def test_states_that_are_known_to_within_rounding_spoil_no_others():
+    """The airline model, in which past values and most past shocks are states."""
+    move, shock = np.zeros((27, 27)), np.convolve([1, -0.4], np.r_[1, np.zeros(11), -0.55])
+    loadings = np.isin(np.arange(27), [0, 11, 13]) - 1.0 * (np.arange(27) == 12)
+    move[:13, :13], move[13:, 13:], move[0] = np.eye(13, k=-1), np.eye(14, k=1), loadings
+    noise = np.outer(*[0.035 * np.r_[np.zeros(13), shock]] * 2)
+    start = sum(np.eye(27, k=k) @ noise @ np.eye(27, k=-k) for k in range(14))
+    start[:13], start[:, :13], start[range(13), range(13)] = 0, 0, np.inf
+    model = LinearGaussian(
+        transition_matrix=move,
+        transition_noise=noise,
+        observation_matrix=loadings,
+        observation_noise=0,
+        initial_mean=np.zeros(27),
+        initial_cov=start,
+    )
+    y = sf.simulate(model, 80, seed=0)[1]
+    y[[15, 30, 31, 60]] = np.nan
+    laws = (result := sf.smooth(model, y)).smoothed
+    np.testing.assert_allclose(result.expect(lambda t, x: x).variance, laws.variance, atol=1e-13)
+    for lag in 0, 1, 2:
+        squares = sf.AdditiveFunctional(lambda t, *x: (x[-1] - laws.mean[t]) ** 2, lag=lag)
+        found = sf.smooth(model, y, squares, seed=0).estimate
+        np.testing.assert_allclose(found, laws.variance[lag:].sum(axis=0), atol=1e-11)
+
+
 def test_residuals_of_a_vector_are_its_standardised_innovations():
     exact, (matrix, noise) = sf.exact.kalman(PLANE, Y_PLANE).predicted, PLANE.linear_observation(0)
     sds = np.sqrt((matrix @ exact.covariance @ matrix.T + noise).diagonal(0, 1, 2))

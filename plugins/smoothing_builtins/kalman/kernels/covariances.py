@@ -242,3 +242,28 @@ def smooth_covariances(
                 entries = sparse(back_moves[t - 1])
             sandwich(back_moves[at(back_moves, t - 1)], entries, precision, work)
     return variances, precisions
+
+
+@compiled
+def square_root(cov: Matrix) -> Array:
+    """(d, rank), for a covariance in which a variance that should be zero may be rounding.
+
+    This is Cholesky's method with the largest variance first, so such a one can spoil no other.
+    """
+    d = len(cov)
+    need(cov.shape[1] == d, "square_root needs a square matrix.")
+    left, columns, rank = cov.copy(), np.zeros((d, d)), 0
+    while rank < d:
+        best, column = -1, columns[rank]
+        for i in range(d):
+            if left[i, i] > max(_NONE * cov[i, i], left[best, best] if best >= 0 else 0.0):
+                best = i
+        if best < 0:
+            break
+        pivot = math.sqrt(left[best, best])
+        for i in range(d):
+            most = math.sqrt(max(left[i, i], 0.0) + _NONE * abs(cov[i, i]))
+            column[i] = min(max(left[best, i] / pivot, -most), most)
+        add_outer(left, -1.0, column, column)
+        rank += 1
+    return columns[:rank].T.copy()
