@@ -32,6 +32,7 @@ from smoothing_framework.interfaces.likelihood import LikelihoodMethod
 from smoothing_framework.interfaces.models import panel
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.support import seeds
 from smoothing_framework.support.parallel import Executor, progress
@@ -81,6 +82,11 @@ def fit(
     settings = Settings(filter, smoother, n, seed, executor=executor)
     model = panel.completed(registry.resolve(StateSpaceModel, model), observations)
     parameters, series = Parameters(model, fixed), panel.read(model, observations)
+    if method in ("em", "if2") and Structure.of(model).defeats_particles:
+        raise IncompatibleError(
+            f'method="{method}" runs on particles, and {model.label} has a diffuse start or an '
+            "observation with no noise. Leave method out."
+        )
     if max_particles is None:
         max_particles = max(int(np.clip(_MOST_WORK // sum(map(len, series)), *_MOST_PARTICLES)), n)
     most = as_count("max_particles", max_particles, 2)

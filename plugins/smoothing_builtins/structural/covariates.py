@@ -1,5 +1,6 @@
 """Known numbers for each time, such as regressors and exposures."""
 
+import warnings
 from typing import Any
 
 import attrs
@@ -57,8 +58,17 @@ class Covariates:
     def aligned_to(self, index: Any) -> "Covariates":
         """With a row for each label of the data, and then for the later ones that the table has."""
         own = self.index
-        if index is None or (own[: len(index)].equals(index) and len(own) == len(index)):
-            return self if index is None else attrs.evolve(self, values=self.given, labels=own)
+        if index is None:
+            if not np.array_equal(self.values, self.given[: len(self.values)], equal_nan=True):
+                warnings.warn(
+                    f"The data have no index, so they are taken to start at {self._place(0)}, "
+                    f"like those that {self.listed} were last aligned with.",
+                    sf.DataWarning,
+                    stacklevel=2,
+                )
+            return self
+        if own.equals(index):
+            return attrs.evolve(self, values=self.given, labels=own)
         if not own.is_unique:
             raise sf.InputError(
                 f"The index of {self.listed} has {own[own.duplicated()][0]} twice, so it cannot be "
@@ -139,9 +149,11 @@ def _numbers(table: Any, name: str) -> Array:
 
 
 def _like(own: Any, index: Any) -> Any:
-    """Dates as periods, or periods as dates, where the data have the other."""
+    """In the data's time zone; and dates as periods, or periods as dates, if they have those."""
     import pandas as pd
 
+    if getattr(own, "tz", None) and getattr(index, "tz", None):
+        return own.tz_convert(index.tz)
     if isinstance(index, pd.PeriodIndex) and isinstance(own, pd.DatetimeIndex):
         periods = own.to_period(index.freqstr)
         return periods if periods.is_unique else own

@@ -81,7 +81,7 @@ class LinearObservationModel(GaussianTransitionModel):
         if factors.inverse_root is None:
             raise IncompatibleError(
                 f"The noise of linear_observation is singular at t={t}, so there is no density to "
-                'weigh particles by. Add noise; or, if the transition is linear, use "kalman".'
+                "weigh particles by. Add noise; or, if the transition is linear, name no method."
             )
         points = np.asarray(x, np.float64).ravel()
         matrix, y = np.asarray(matrix, np.float64, "C"), np.asarray(y, np.float64, "C")

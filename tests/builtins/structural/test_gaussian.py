@@ -286,6 +286,44 @@ def test_an_error_names_the_cause(call, message):
         call()
 
 
+def test_time_zones_may_differ():
+    table, y = TABLE.tz_localize("Europe/Paris"), SALES.tz_localize("Europe/Paris")
+    found, expected = (
+        sf.smooth(with_covariates(one), y) for one in (table.tz_convert("UTC"), table)
+    )
+    close(found.forecast(6).observations.mean, expected.forecast(6).observations.mean)
+
+
+def test_data_with_no_index_after_an_alignment_say_where_they_start():
+    model = sf.fit(with_covariates(TABLE), SALES[24:], fixed="observation").model
+    with pytest.warns(sf.DataWarning, match="start at 2002-01-01"):
+        found = sf.smooth(model, SALES[24:].to_numpy())
+    assert found.log_likelihood == sf.smooth(model, SALES[24:]).log_likelihood
+
+
+@pytest.mark.parametrize("step", ["D", "W", "MS", "QE", "B"])
+def test_an_absent_date_is_warned_of_unless_it_may_be_a_holiday(step):
+    y = SALES.set_axis(pd.date_range("2000-01-01", periods=60, freq=step))
+    model = st.Structural(st.Level(sigma=1), NOISE)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        sf.smooth(model, y), sf.smooth(model, y.drop(y.index[9]))
+    said = [str(one.message)[:33] for one in caught]
+    assert said == [f"Dates are absent after {y.index[8]:%Y-%m-%d}"] * (step != "B")
+
+
+@pytest.mark.parametrize(
+    ("parts", "y"),
+    [
+        (st.Level(), np.full(40, 5.0)),
+        (st.Trend(), np.arange(40.0)),
+        (st.Level() + st.Regression(TABLE), TABLE @ [0.3, 700]),
+    ],
+)
+def test_an_exact_fit_has_no_maximum(parts, y):
+    with pytest.warns(sf.ConvergenceWarning):
+        assert not sf.fit(st.Structural(parts), y).converged
+
+
 def test_smoothing_with_values_left_out_warns():
     with pytest.warns(sf.DataWarning, match="rough guesses"):
         sf.smooth(st.Structural(st.Level()), SALES)
