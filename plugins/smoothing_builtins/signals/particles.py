@@ -136,7 +136,8 @@ class Run:
         wide = numerics.uniforms(other, len(chunk) * plan.n).reshape(-1, 1, plan.n) < shares
         noise *= np.where(wide, widenings, 1.0)
         logs = (noise**2 * (1 - widenings**-2) / 2 - np.log(widenings)).sum(axis=1)
-        return noise, -np.log1p(shares[:, 0] * np.expm1(np.minimum(logs, 700.0)))
+        with np.errstate(divide="ignore"):  # some steps have no share
+            return noise, -np.logaddexp(np.log1p(-shares[:, 0]), np.log(shares[:, 0]) + logs)
 
 
 def _truncated(found: sf.ParticleSet) -> sf.ParticleSet:

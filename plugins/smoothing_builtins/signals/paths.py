@@ -2,7 +2,7 @@
 
 A path is kept as its noise, which under the guide is independent from step to step. So a block of
 it can be drawn anew, or partly so (Cotter, Roberts, Stuart and White, 2013), and kept by a
-Metropolis test on the weights alone. That moves fixed coefficients too, which splicing cannot.
+Metropolis test on the weights alone. The start has moves of its own.
 """
 
 import itertools
@@ -12,6 +12,7 @@ import numpy as np
 
 import smoothing_framework as sf
 from smoothing_builtins.signals.particles import Run
+from smoothing_builtins.signals.start_moves import move_start
 from smoothing_framework import Array, numerics
 
 _ENOUGH, _MOST_MOVES = 0.6, 30  # the ESS, as a share of N, at which a block is left; and its moves
@@ -60,20 +61,20 @@ class Paths:
         )
 
     def _rejuvenate(self, origins: dict[int, Array]) -> None:
-        """The start is a block, and so is each stretch between two resamplings."""
-        guide = self._guide
-        first = self._move(None, range(0), self._first, origins[0])
+        """The start, and then each stretch between two resamplings."""
+        guide, first = self._guide, float(len(self.weights))
+        if self._first.size:
+            first = _ess(
+                origins[0], move_start(self._rng, guide, self._plan, self._first, self._noise)
+            )
         x = guide.spread @ self._first
         for start, stop in itertools.pairwise([*sorted(origins), len(guide)]):
-            own = self._noise[start:stop]
-            self.ess[start:stop] = min(
-                self._move(x, range(start, stop), own, origins[start]), first
-            )
-            x = guide.advance(x, own, start)[0]
+            self.ess[start:stop] = min(self._move(x, range(start, stop), origins[start]), first)
+            x = guide.advance(x, self._noise[start:stop], start)[0]
 
-    def _move(self, x: Array | None, block: range, own: Array, origins: Array) -> float:
-        """Change `own`, the noise of the block after x, or of the start. It gives the ESS."""
-        n, step = len(origins), 1.0
+    def _move(self, x: Array, block: range, origins: Array) -> float:
+        """Change the noise of the block that follows x. It gives the ESS."""
+        n, step, own = len(origins), 1.0, self._noise[block.start : block.stop]
         kept = np.ones(n)  # each path's correlation with the noise that it inherited
         for _ in range(_MOST_MOVES):
             if not own.size or _ess(origins, kept) >= _ENOUGH * n:
@@ -86,17 +87,13 @@ class Paths:
         return _ess(origins, kept) if own.size else float(n)
 
     @np.errstate(invalid="ignore")
-    def _log_ratios(self, x: Array | None, block: range, offered: Array) -> Array:
+    def _log_ratios(self, x: Array, block: range, offered: Array) -> Array:
         """Of the offered paths' weights to the present ones', until the two have met."""
         guide, n = self._guide, offered.shape[-1]
-        both = guide.spread @ np.hstack([self._first, offered]) if x is None else np.hstack([x, x])
-        logs = np.zeros(2 * n)
+        both, logs = np.hstack([x, x]), np.zeros(2 * n)
         for chunk in (one for one in self._plan if one.start >= block.start):
-            noise = self._noise[chunk.start : chunk.stop]
-            inside = chunk.start in block
-            other = (
-                offered[chunk.start - block.start : chunk.stop - block.start] if inside else noise
-            )
+            noise, inside = self._noise[chunk.start : chunk.stop], chunk.start in block
+            other = offered[chunk.start - block.start :][: len(chunk)] if inside else noise
             both, gaps = guide.advance(both, np.concatenate([noise, other], axis=2), chunk.start)
             logs += guide.log_weights(chunk.start, gaps).sum(axis=0)
             if not inside and _have_met(both[:, :n], both[:, n:], len(guide) - chunk.stop):

@@ -10,7 +10,8 @@ from smoothing_builtins.structural.covariates import Covariates
 from smoothing_builtins.structural.part import Part
 from smoothing_framework import Array
 
-_LARGEST_LOG = 300.0  # of a mean that is drawn from, so that a vague prediction stays finite
+LARGEST_LOG = 300.0
+"""Of a mean, so that a vague prediction stays finite."""
 _LARGEST_COUNT = 1e15  # past which NumPy refuses a rate, and a count's own noise is nothing
 
 
@@ -68,7 +69,7 @@ def guess_log_rate(exposure: Covariates, t: Array, y: Array) -> Array:
 
 def mean_of(signal: Array) -> Array:
     """exp(signal), for drawing."""
-    return np.asarray(np.exp(np.minimum(signal, _LARGEST_LOG)))
+    return np.asarray(np.exp(np.minimum(signal, LARGEST_LOG)))
 
 
 def counts(rng: np.random.Generator, rates: Array) -> Array:
