@@ -16,6 +16,7 @@ from smoothing_builtins.kalman.diffuse import Flat, propagated
 from smoothing_builtins.signals.laws import PointLaws
 from smoothing_builtins.signals.observed import Observed
 from smoothing_builtins.signals.particles import Plan, Resampling, Run, mirrored
+from smoothing_builtins.signals.paths import Paths
 from smoothing_builtins.signals.sites import Fit
 from smoothing_builtins.signals.window import Window, moved
 from smoothing_framework import Array, numerics
@@ -73,6 +74,9 @@ class FilteringLaws:
         if runs[0].ess[-1] < min(_LEAST_ESS * n**0.5, n / 10):
             self._thin.append(fits[0].guide.start.t + len(fits[0].guide) - 1)
         totals = np.array([run.terms.sum() for run in runs])
+        if runs[0].selections and not fits[0].heavy_tails:  # as after zeros from a vague start
+            paths = Paths(rng, runs[0])
+            return paths.states[-1], paths.weights, totals.item()
         if len(runs) == 1:
             return runs[0].last, runs[0].weights, totals.item()
         total = float(np.logaddexp.reduce(totals))
