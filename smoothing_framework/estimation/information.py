@@ -121,7 +121,7 @@ def observed_information(
     found = [_from_terms(objective, point)]
     while point.n_particles:
         if len(found) >= _FEWEST_RUNS:
-            mean = _mean(found)
+            mean = _mean(found, objective.final)
             if mean.noise < _WANTED_NOISE or len(found) == _MOST_RUNS:
                 return mean
         other = objective.at(point.u, point, seed=objective.new_seed(), n=point.n_particles)
@@ -129,15 +129,21 @@ def observed_information(
     return found[0]
 
 
-def _mean(found: list[Information]) -> Information:
-    """Its noise is that of the standard errors, and is left at zero if there are none."""
+def _mean(found: list[Information], final: bool) -> Information:
+    """Its noise is that of the standard errors, and is left at zero if there are none.
+
+    For a `final` likelihood it is infinite if noise alone may be why there are none.
+    """
     runs, matrices = tuple(one.point for one in found), np.array([one.matrix for one in found])
     scores = np.mean([run.term_scores for run in runs], axis=0)
     point = runs[0]._replace(score=scores.sum(axis=1), term_scores=scores)
     mean = Information(point, matrices.mean(axis=0), runs=runs)
-    if mean.weakest()[0] <= 0 or mean.unidentified().any():
+    if mean.unidentified().any():
         return mean
-    units = np.outer(mean.units, mean.units)
+    units, (size, direction) = np.outer(mean.units, mean.units), mean.weakest()
+    if size <= 0:
+        error = (direction @ (matrices * units) @ direction).std(ddof=1) / len(runs) ** 0.5
+        return mean._replace(noise=math.inf if final and size + 3 * error > 0 else 0.0)
     inverse = np.linalg.pinv(mean.matrix * units)
     ratios = np.einsum("ij,rjk,ki->ri", inverse, matrices * units, inverse) / inverse.diagonal()
     return mean._replace(noise=float(ratios.std(axis=0, ddof=1).max() / 2 / len(runs) ** 0.5))

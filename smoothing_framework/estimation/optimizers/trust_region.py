@@ -1,6 +1,7 @@
 """The maximum of a smooth likelihood: from any start to a point that is shown to be one."""
 
 import contextlib
+import math
 
 import attrs
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from smoothing_framework.estimation import bounds
 from smoothing_framework.estimation.information import (
     ENDLESS,
+    Information,
     involved,
     last_step,
     observed_information,
@@ -30,6 +32,8 @@ _WARM, _NEAR = 0.1, 0.005  # squared standard errors from the top: after a warm-
 _IN_REACH = 4.0  # and from which replicated Newton steps can end the fit
 _MOST_NOISE = 0.1  # of `Information.noise`
 _GROWTH = 4  # of N, where that noise is too much and no other likelihood is left
+_NOISE_OF_A_SIGN = 0.25  # what to plan for, where noise leaves even a curvature's sign in doubt
+_IDLE_IN_NOISE = 0.04  # a slope and a curvature in a log: the bound is then within 0.02 in height
 _TIE = 1e-4  # in log-likelihood: a few times what a climb leaves ungained
 _WEAK = 1.0  # a standard error on a log scale
 _IDLE = 0.1  # the length of the scores of a size that is a tenth of what would matter, or less
@@ -75,6 +79,13 @@ class TrustRegion(Optimizer):
             if higher := off_saddle(objective, information) or up_slope(objective, information):
                 point = climb(_local_maximum(LocalModel.at(objective, higher))).point
                 continue
+            if point.n_particles and objective.final:
+                if lower := _without_idle_sizes(objective, information):
+                    point = lower
+                    continue
+                if information.noise == math.inf:
+                    self._use_more_particles(objective, information)
+                    continue
             point, covariance = information.point, information.covariance(objective.parameters)
             if higher := _on_bound(objective, point, covariance):
                 point = higher
@@ -84,9 +95,7 @@ class TrustRegion(Optimizer):
             longest = last_step(objective, covariance) * point.central_step / CENTRAL_STEP
             if point.n_particles and squared < _IN_REACH:
                 if information.noise > _MOST_NOISE:
-                    if not (objective.final and point.n_particles < self.max_particles):
-                        raise Untrusted("the information is lost in Monte Carlo noise")
-                    objective.n_particles = min(_GROWTH * point.n_particles, self.max_particles)
+                    self._use_more_particles(objective, information)
                     continue
                 newton.n, newton.points = point.n_particles, list(information.runs)
                 # A coordinate on its bound gets so much information that it stays.
@@ -109,6 +118,30 @@ class TrustRegion(Optimizer):
                     model = attrs.evolve(model, curvature=information.matrix, updated=True)
                     point = climb(_local_maximum(model, restart=False)).point
         raise Untrusted(f"no maximum was found: {_moving(objective, point)} would not settle")
+
+    def _use_more_particles(self, objective: Objective, information: Information) -> None:
+        """Or give up: if another likelihood may do better, or if no N within the limit would do."""
+        n, noise = information.point.n_particles, min(information.noise, _NOISE_OF_A_SIGN)
+        if not objective.final or n * (noise / _MOST_NOISE) ** 2 > self.max_particles:
+            raise Untrusted("the information is lost in Monte Carlo noise")
+        objective.n_particles = min(_GROWTH * n, self.max_particles)
+
+
+def _without_idle_sizes(objective: Objective, information: Information) -> Evaluation | None:
+    """The point with those sizes on a bound that all but are. Noise hides that from a walk."""
+    point, idle = information.point, objective.parameters.scaling & information.point.free
+    idle[point.free] &= np.abs(information.matrix.diagonal()) < _IDLE_IN_NOISE
+    if not (idle := idle & (np.abs(point.score) < _IDLE_IN_NOISE)).any():
+        return None
+    found, same = point, {"n": point.n_particles}
+    for k in np.flatnonzero(idle).tolist():  # the bound may be above, as that of Student's df is
+        near = found._replace(active=~found.free | (axis := np.arange(len(idle)) == k))
+        ends = [
+            objective.trial(found.u + step * axis, near, **same) for step in (-ENDLESS, ENDLESS)
+        ]
+        best = max(ends, key=lambda one: one.log_likelihood)
+        found = best if best.log_likelihood > point.log_likelihood - BETTER[1] else found
+    return None if found is point else found
 
 
 def _checked(objective: Objective, point: Evaluation) -> Evaluation:
