@@ -78,10 +78,10 @@ class Observations:
 
     def copies(self) -> list[Observation | None]:
         """What iterating gives, in a new list of new arrays."""
-        if self.values.ndim > 1 or self.integers:
+        if self.integers:
             return [y.copy() if type(y) is np.ndarray else y for y in self]
-        rows: list[Observation | None] = list(self.values)  # at a tenth of the cost
-        for t in np.flatnonzero(np.isnan(self.values)).tolist():
+        rows: list[Observation | None] = list(self.values.copy())  # at a tenth of the cost
+        for t in np.flatnonzero(np.isnan(self.values).reshape(len(self), -1).all(axis=1)).tolist():
             rows[t] = None
         return rows
 

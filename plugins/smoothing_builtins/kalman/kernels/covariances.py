@@ -216,11 +216,20 @@ def smooth_covariances(
     variances, precisions = np.empty((length, d)), np.empty((length if whole else 0, d, d))
     precision, work, pull = np.zeros((d, d)), np.empty((d, d)), np.empty(d)
     entries, everywhere = sparse(back_moves[0]), sparse(np.ones((d, d)))
+    after, steady = np.empty((d, d)), False
     for t in range(length - 1, -1, -1):
         slot = slots[t]
         cov = kept[slot]
         if whole:
             assign(precisions[t], precision)
+        alike = t + 1 < length and slot == slots[t + 1]
+        steady = alike and (steady or _has_settled(precision, after))
+        if steady:
+            for j in range(d):
+                variances[t, j] = variances[t + 1, j]
+            continue
+        if t and slot == slots[t - 1]:
+            assign(after, precision)
         multiply(precision, everywhere, cov, work)
         for j in range(d):
             variances[t, j] = cov[j, j]
