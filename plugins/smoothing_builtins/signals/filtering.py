@@ -55,14 +55,16 @@ class FilteringLaws:
             flats.append(window.flat)
             if fits := window.renewed(t):  # a term is a difference within one window
                 before = self._sample(rng, fits)[2]
-        if self._thin:
-            warnings.warn(
-                f"The filtering laws rest on few particles at t={self._thin[0]}"
-                + f" and {len(set(self._thin)) - 1} more times" * (len(set(self._thin)) > 1)
-                + ", where the posterior is far from Gaussian. Use more particles.",
-                sf.DegeneracyWarning,
-                stacklevel=2,
-            )
+        _warn_at(
+            self._thin,
+            "The filtering laws rest on few particles at {}, where the posterior is far from "
+            "Gaussian. Use more particles.",
+        )
+        _warn_at(
+            window.runs,
+            "The filtering laws may miss a mode at {}, and soon after: a run of outliers on one "
+            "side may be a shift. A dummy would settle it.",
+        )
         return _Found(points, weights, terms, _stacked(flats, window.units))
 
     def _sample(self, rng: np.random.Generator, fits: list[Fit]) -> tuple[Array, Array, float]:
@@ -119,6 +121,12 @@ class FilteringLaws:
     def unpredictable(self) -> Array:
         """The times at which the signal's prediction is flat."""
         return np.isinf(self.predicted.combined(self._observed.loadings).variance)
+
+
+def _warn_at(times: list[int], message: str) -> None:
+    if times:
+        more = f" and {count} more times" if (count := len(set(times)) - 1) else ""
+        warnings.warn(message.format(f"t={times[0]}{more}"), sf.DegeneracyWarning, stacklevel=3)
 
 
 def _stacked(flats: list[Array], units: Array) -> Flat | None:

@@ -25,7 +25,7 @@ _NO_EFFECT = 1e-8  # of a signal's variance, from the start
 def move_start(
     rng: np.random.Generator, guide: Guide, chunks: Sequence[range], v: Array, noise: Array
 ) -> Array:
-    """Change the (q, n) noise of the start in place. It gives each path's correlation with the old."""
+    """Change the start's (q, n) noise in place, and give each path's correlation with the old."""
     weights, kept, step = _Weights(guide, chunks, noise), np.ones(v.shape[1]), _FIRST_STEP
     logs, slopes = weights.at(v)
     for move in range(1, _MOST_MOVES + 1):

@@ -30,6 +30,8 @@ class Window:
         self._support, self._due, self._unsettled = Support.of(observed, 1), 0, False
         self.units, self.flat = self._whole.units, self._whole.columns
         """Those of a `Flat`; and its directions at the latest time."""
+        self.runs: list[int] = []
+        """The times that end a run of outliers on one side, with no mode found for a shift."""
 
     def through(self, t: int) -> list[Fit]:
         """A fit for each mode. There is none while the data hardly tell the states apart, as with
@@ -95,19 +97,19 @@ class Window:
             if likely and all(are_apart(one, other) for one in fits):
                 fits.append(other)
         self._unsettled = len(fits) > 1
+        if not self._unsettled and abs(self._outliers(t).sum()) == _RECENT:
+            self.runs.append(t)
         return fits
 
     def _is_outlying(self, t: int) -> bool:
-        """Whether any of the latest few observations up to t is."""
-        peaks, (seen,) = (
-            self._observed.peaks,
-            np.nonzero(self._sites.used[max(t - _LAG, 0) : t + 1]),
-        )
-        if peaks.concave:
-            return False
-        seen = max(t - _LAG, 0) + seen[-_RECENT:]
-        gaps = np.abs(self._sites.centres[seen] - peaks.centres[seen])
-        return bool((gaps > _OUTLYING * peaks.widths[seen]).any())
+        return not self._observed.peaks.concave and bool(self._outliers(t).any())
+
+    def _outliers(self, t: int) -> Array:
+        """For each of the latest few observations up to t: the side that it lies out on, or 0."""
+        peaks, first = self._observed.peaks, max(t - _LAG, 0)
+        seen = first + np.flatnonzero(self._sites.used[first : t + 1])[-_RECENT:]
+        gaps = peaks.centres[seen] - self._sites.centres[seen]
+        return np.asarray(np.sign(gaps) * (np.abs(gaps) > _OUTLYING * peaks.widths[seen]))
 
     def _refitted(self, t: int) -> Fit:
         assert self._start is not None
