@@ -18,6 +18,7 @@ from smoothing_builtins.guide.tracking import track
 
 LARGEST_DIMENSION = 64  # the guide's fits take d^2 points of d numbers at each time
 _DEFENSIVE, _FEW_COORDINATES = 0.05, 8  # with more, a plain draw is almost always a wasted one
+_FARTHEST_DRAW = 6.0  # sds
 _BOOTSTRAP_COORDINATES = 2  # up to which draws with no guide can cover several modes
 
 
@@ -36,7 +37,7 @@ def require_gaussian(model: sf.StateSpaceModel, needed_by: str) -> None:
     if structure.initial.diffuse:
         raise sf.IncompatibleError(
             f"{needed_by} takes a diffuse start only from an sf.LinearSignalModel, and "
-            f"{model.label} is not one. Give the start a finite variance, or name no method."
+            f"{model.label} is not one. Subclass that, or give the start a finite variance."
         )
     if other := [law for law in (structure.initial, structure.transition) if not law.gaussian]:
         raise sf.IncompatibleError(
@@ -69,8 +70,20 @@ def fit_guide(
         if not concave:
             search = modes.search_modes(observed, first, search.guide)
     defended = (search.guide.rough > 0 or not concave) and observed.start.size <= _FEW_COORDINATES
+    defended = defended and not _overflows_at_start(observed)
     defensive = _DEFENSIVE * defended if options.defensive is None else options.defensive
     return FittedGuide(label, options, observed.rows, observed.shape, search, defensive)
+
+
+@np.errstate(all="ignore")
+def _overflows_at_start(observed: ObservedModel) -> bool:
+    """Whether the start is so vague that plain draws from it would break the first density."""
+    reach = _FARTHEST_DRAW * observed.roots[0].T
+    try:
+        observed.log_observation(0, observed.start + np.vstack([reach, -reach]))
+    except (ArithmeticError, LookupError, ValueError, sf.ComponentError):
+        return True
+    return False
 
 
 @attrs.frozen(eq=False, repr=False)
