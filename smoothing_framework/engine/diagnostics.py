@@ -34,9 +34,7 @@ _COLLAPSED_PATHS_ESS = 2.8  # the same harmonic mean, at which the paths have al
 _MOST_DRIFT = 0.01, 0.06  # on average, and at the worst census
 _HARMLESS_ESS = 2.0  # a dip of the ESS that stays above this spoils only its own time
 _LOW_ESS_SHARE = 0.017  # of N = 1000: the S&P 500 dips to 8-10, the paper's models to 27 or more
-_LEAST_FILTERING_SHARE = (
-    0.025  # of N = 1000: laws were 1 to 4 sds off at 7 to 21, and right from 54
-)
+_LEAST_FILTERING_SHARE = 0.025  # of N = 1000: laws were 1 to 4 sds off at 7 to 21, right from 54
 _STOP_RISK = 1.25  # times the limit of the log-likelihood's error; a closer case runs to its end
 _FEWEST_FOR_SPREAD = 4  # replicates; the variance of fewer log-likelihoods says too little
 _SPREAD_DISCOUNT = 3  # that variance is from a small sample, so only a third of it is believed

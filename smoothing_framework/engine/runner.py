@@ -226,6 +226,9 @@ def check_fit(
     try:
         _check(problem, smoother, state_bytes)
     except (IncompatibleError, LimitError) as error:
+        model = problem.model
+        if not problem.filter.provides("for_series") and Structure.of(model).initial.diffuse:
+            cast(GaussianTransitionModel, model).initial_gaussian()  # raises: no smoother helps
         able = []
         for entry in registry.entries("smoother"):
             try:

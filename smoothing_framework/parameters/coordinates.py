@@ -59,7 +59,8 @@ class Parameters:
         if not any(transform.logarithmic.size for transform in self.transforms.values()):
             raise IncompatibleError(
                 f"{model.label} has no free parameter. Declare fields with sf.parameter on an "
-                "attrs class, and leave at least one out of fixed=."
+                "attrs class, and leave at least one out of fixed=. To estimate its states, such "
+                "as a regression's coefficients, use sf.smooth."
             )
         # A copy, since a result must not follow later changes to the user's own.
         self._model: StateSpaceModel = replaced(model, given)

@@ -93,8 +93,8 @@ class Covariates:
         if times.stop > len(self.values):
             raise sf.InputError(
                 f"There are values of {self.listed} up to {self._place(len(self.values) - 1)}, and "
-                f"{times.stop - len(self.values)} more are needed. They must cover the data and "
-                "any forecast, and may be longer."
+                f"one is needed for t={times.stop - 1}. They must cover the data and any forecast, "
+                "and may be longer."
             )
         return self.values[times.start : times.stop]
 

@@ -49,7 +49,7 @@ def exposures(given: Any) -> Covariates:
     """A converter for one column that is not negative."""
     found = Covariates.of(1.0 if given is None else given, "exposure")
     if found is not given and (found.given.shape[1] > 1 or (found.given < 0).any()):
-        raise sf.InputError(f"The exposure, {found.listed}, must be one column, and not negative.")
+        raise sf.InputError(f"An exposure must be one column, not negative; {found.listed} is not.")
     return found
 
 

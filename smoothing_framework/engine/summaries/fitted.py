@@ -93,7 +93,14 @@ def new_observations(
 
 def draw_observations(forward: ForwardPass, rng: np.random.Generator, t: int, x: Array) -> Array:
     """One for each state, in the shape of the data."""
-    y = checked.sample_observation(forward.problem.model, rng, t, x)
+    try:
+        y = checked.sample_observation(forward.problem.model, rng, t, x)
+    except ValueError as error:
+        error.add_note(
+            f"Raised by sample_observation at t={t}, on states from {x.min():.3g} to "
+            f"{x.max():.3g}. After a vague start, the first predictions are as vague."
+        )
+        raise
     row = forward.observations.values[t]
     if y[0].size != row.size:
         raise ComponentError(

@@ -241,7 +241,7 @@ def test_what_the_data_do_not_identify_is_named(parts, message, family):
             lambda: sf.fit(with_covariates(TABLE.drop(MONTHS[5])), SALES),
             r"price is missing at 2000-06-01 \(t=5\)",
         ),
-        (lambda: sf.smooth(with_covariates(TABLE.to_numpy()[:50]), SALES), "10 more are needed"),
+        (lambda: sf.smooth(with_covariates(TABLE.to_numpy()[:50]), SALES), "needed for t=59"),
         (
             lambda: sf.smooth(with_covariates(TABLE), SALES).forecast(7),
             "price, rain up to 2005-06-01",

@@ -6,9 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from smoothing_builtins.structural.family import (
-    Family,
-)
+from smoothing_builtins.structural.family import Family
 from smoothing_builtins.structural.part import noise_sd, step_size
 from smoothing_framework import Array
 

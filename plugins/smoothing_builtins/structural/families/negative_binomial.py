@@ -22,12 +22,12 @@ from smoothing_framework import Array
 _LARGE = 300.0  # a signal past which log(1 + odds exp(signal)) is a straight line
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen
 class NegativeBinomial(Family):
     """Counts with the mean m = `exposure` times exp(signal), and the variance m + m^2 / `size`."""
 
-    size: float = sf.parameter(lower=0, default=None, array=False)
     exposure: Covariates = attrs.field(default=None, converter=exposures)
+    size: float = sf.parameter(lower=0, default=None, array=False)
 
     def log_density(self, t: Array, signal: Array, y: Array) -> Array:
         from scipy.special import betaln, xlogy
