@@ -168,6 +168,7 @@ def wild(y):
     ],
     ids=["sparse", "binary", "cauchy", "sharp", "outliers", "a shift"],
 )
+@pytest.mark.filterwarnings("ignore:The filtering laws may miss a mode")  # here they miss none
 def test_laws_far_from_gaussian_are_those_of_the_grid(sigma, family, level, edit):
     model, y = (
         st.Structural(st.Level(sigma=sigma), family, 3.0),
@@ -182,6 +183,100 @@ def test_laws_far_from_gaussian_are_those_of_the_grid(sigma, family, level, edit
         assert np.sqrt(np.mean(errors**2)) < 3 / np.sqrt(N / 2)
         assert np.abs(errors).max() < 0.5
     np.testing.assert_allclose(result.log_likelihood_terms, exact.log_likelihood_terms, atol=0.5)
+
+
+def test_a_run_of_outliers_that_may_be_a_shift_is_warned_of():
+    """At the last time the exact filtered law has two modes, and the guide finds one."""
+    y = [-4.39, -6.26, -5.33, -3.98, 3.27, 4.29, 5.93, 5.98]
+    model = st.Structural(st.Level(sigma=0.6), st.Student(sigma=1, df=5), 30.0)
+    with pytest.warns(sf.DegeneracyWarning, match="may miss a mode at t=6"):
+        _ = sf.smooth(model, y, filter="guided", seed=0).filtered.mean
+
+
+def test_students_noise_that_is_very_narrow_leaves_the_likelihood_of_the_steps():
+    y = np.random.default_rng(0).normal(size=80).cumsum()
+    found, exact = (
+        sf.smooth(st.Structural(st.Level(sigma=1), family), y, seed=0).log_likelihood
+        for family in (st.Student(sigma=0.001, df=4), st.Gaussian(sigma=0))
+    )
+    assert found == pytest.approx(exact, abs=0.5)  # the limit of a reliable run's error
+
+
+def test_huge_counts_are_as_gaussian_logs():
+    logs = 30 + 0.05 * np.random.default_rng(0).normal(size=50).cumsum()
+    y = np.round(np.exp(logs))
+    result = sf.smooth(st.Structural(st.Level(sigma=0.05), st.Poisson()), y, seed=0)
+    assert result.reliable
+    assert_near(result.smoothed, slice(None), np.log(y)[:, None], y[:, None] ** -0.5)
+
+
+def test_seasons_with_hardly_a_count_from_a_vague_start():
+    """With no noise the seasons' logs are independent but for the prior, which is given here."""
+
+    class Seasons(sf.LinearSignalModel):
+        def initial_moments(self):
+            return np.zeros(24), 100 * np.eye(24)
+
+        def linear_transition(self, t):
+            return np.eye(24)
+
+        def transition_cov(self, t):
+            return np.zeros((24, 24))
+
+        def signal_loadings(self, t):
+            return np.eye(24)[t % 24]
+
+        def log_given_signal(self, t, signal, y):
+            return y * signal - np.exp(np.minimum(signal, 300)) - special.gammaln(y + 1)
+
+        def guess_signal(self, t, y):
+            return np.log(y + 0.5)
+
+    y = np.random.default_rng(0).poisson(np.exp(2 * np.cos(np.pi * np.arange(72) / 12) - 1))
+    grid, totals = np.linspace(-60, 6, 6001), y.reshape(3, 24).sum(axis=0)
+    weights = special.softmax(totals[:, None] * grid - 3 * np.exp(grid) - grid**2 / 200, axis=1)
+    mean = weights @ grid
+    laws = sf.smooth(Seasons(), y, seed=0).smoothed
+    assert (totals == 0).sum() >= 3
+    assert_near(laws, -1, mean, np.sqrt(weights @ grid**2 - mean**2))
+
+
+def test_a_fit_puts_a_size_that_the_data_do_not_need_on_its_bound():
+    y = 5 + np.random.default_rng(1).standard_t(3, 100)
+    fit = sf.fit(st.Structural(st.Level(), st.Student()), y, seed=0)
+    df, _, sigma = stats.t.fit(y, 4, loc=5, scale=1)
+    assert fit.converged
+    assert fit.parameters["level.sigma"] < 0.02
+    for name, value in ("observation.df", df), ("observation.sigma", sigma):
+        assert abs(fit.parameters[name] - value) < 0.3 * fit.standard_errors[name]
+
+
+@pytest.mark.parametrize("method", [{"filter": "bootstrap"}, {"smoother": "ffbsi"}])
+def test_a_method_that_needs_a_proper_start_says_so(method):
+    model = st.Structural(st.Trend(sigma_level=0.1, sigma_slope=0), st.Poisson())
+    with pytest.raises(sf.IncompatibleError, match="has a diffuse start"):
+        sf.smooth(model, [3, 4, 5], **method)
+
+
+def test_a_plain_model_of_counts_from_a_start_so_vague_that_its_draws_overflow():
+    class Plain(sf.LinearTransitionModel):
+        def initial_moments(self):
+            return np.zeros(2), 1e6 * np.eye(2)
+
+        def linear_transition(self, t):
+            return np.array([[1.0, 1], [0, 1]])
+
+        def transition_cov(self, t):
+            return np.diag([0.07**2, 0])
+
+        @np.errstate(all="ignore")
+        def log_observation(self, t, x, y):
+            return stats.poisson.logpmf(y, np.exp(x[:, 0]))
+
+    y = counts(st.Level(sigma=0.07), st.Poisson(), 40, 5)
+    model = st.Structural(st.Trend(sigma_level=0.07, sigma_slope=0), st.Poisson(), 1000.0)
+    _, means, sds = dense(model, y)
+    assert_near(sf.smooth(Plain(), y, seed=0).smoothed, -1, means[1], sds[1])
 
 
 def test_the_likelihood_is_unbiased_with_few_particles_and_resampling():
