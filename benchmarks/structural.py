@@ -83,6 +83,11 @@ def their_seasonal(period: int, y: Any) -> Any:
     return model.ssm.smooth
 
 
+def their_whole_call(y: Any) -> Any:
+    """As `sf.smooth` does, it starts from the data and ends with a result for the user."""
+    return lambda: theirs(y, 12).smooth(np.square(SDS), cov_type="none")
+
+
 def dense(d: int, p: int) -> Any:
     rng = np.random.default_rng(0)
     return LinearGaussian(
@@ -122,14 +127,15 @@ def rows(seatbelts: str | None) -> Iterator[list[Any]]:
     yield fits("CO2: fit, smooth and forecast", [co2])
     like = [sf.simulate(basic(12), 526, seed=seed)[1] for seed in range(SERIES)]
     yield fits("The same, on simulated series", like)
-    for period, length in (12, 526), (52, 520), (199, 600):
+    yield smoothers("13 states, T = 526, beside its whole call", basic(12), 526, their_whole_call)
+    for period, length in (12, 526), (12, 5000), (52, 520), (199, 600):
         peer = functools.partial(their_seasonal, period)
         yield smoothers(f"Smoother, {period + 1} states, T = {length}", basic(period), length, peer)
-    for d, p, missing in (13, 1, 0), (53, 1, 0), (200, 1, 0), (5, 100, 0), (5, 100, 0.1):
-        work = f"Smoother, dense, d = {d}, p = {p}" + ", a tenth missing" * bool(missing)
-        yield smoothers(
-            work, model := dense(d, p), 500, functools.partial(their_smoother, model), missing
-        )
+    shapes = (13, 1, 500), (13, 1, 5000), (53, 1, 500), (200, 1, 500), (5, 100, 500)
+    for d, p, length, missing in [*((*shape, 0.0) for shape in shapes), (5, 100, 500, 0.1)]:
+        work = f"Dense, d = {d}, p = {p}, T = {length}" + ", a tenth missing" * bool(missing)
+        peer = functools.partial(their_smoother, model := dense(d, p))
+        yield smoothers(work, model, length, peer, missing)
     if seatbelts:
         yield counts("Van drivers: fit and smooth", [pd.read_csv(seatbelts)], co2)
     yield counts(
