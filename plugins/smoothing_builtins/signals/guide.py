@@ -7,8 +7,7 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
-from smoothing_builtins.kalman import kernels as kalman_kernels
-from smoothing_builtins.signals import kernels
+from smoothing_builtins.kalman import kernels
 from smoothing_builtins.signals.observed import Observed
 from smoothing_framework import Array
 
@@ -112,7 +111,7 @@ class Guide:
     def start_at(self, k: int, log_earlier: float) -> Start:
         """The start with which the sites from entry k on give this same posterior. The evidence of
         the earlier observations, over their sites, is then a part of it."""
-        root, mean = kalman_kernels.square_root(self._spreads(k + 1)[1]), self.means[k]
+        root, mean = kernels.square_root(self._spreads(k + 1)[1]), self.means[k]
         t, later = self.start.t + k, self.sites.window(k, len(self))
         plain = Start(t, mean, root, np.eye(root.shape[1]), np.zeros(root.shape[1]))
         curvature, gradient = Guide.solve(self.observed, plain, later).ahead

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from smoothing_framework import numerics
 
 if TYPE_CHECKING:
+    from smoothing_builtins.kalman.kernels.chains import *  # noqa: F403
     from smoothing_builtins.kalman.kernels.columns import *  # noqa: F403
     from smoothing_builtins.kalman.kernels.covariances import *  # noqa: F403
     from smoothing_builtins.kalman.kernels.regression import *  # noqa: F403
