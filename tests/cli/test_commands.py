@@ -255,7 +255,7 @@ def test_a_model_from_a_file_on_workers_and_on_a_scheduler():
     assert (
         json.loads(subprocess.check_output([*COMMAND, *command, "--workers=2", "--json"])) == serial
     )
-    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         assert printed(*command, "--scheduler", cluster.scheduler_address) == serial
 
 

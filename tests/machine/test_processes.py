@@ -126,7 +126,12 @@ def test_sigterm_in_the_middle_of_a_write_leaves_the_old_file_and_no_draft(comma
 def test_waiting_dask_tasks_are_cancelled_in_one_call(wrap, monkeypatch):
     from distributed import Client, LocalCluster
 
-    options = {"n_workers": 0, "processes": False, "dashboard_address": None, "host": "127.0.0.1"}
+    options = {
+        "n_workers": 0,
+        "processes": False,
+        "dashboard_address": "127.0.0.1:0",
+        "host": "127.0.0.1",
+    }
     with LocalCluster(**options, protocol="tcp://") as cluster, Client(cluster) as client:
         sizes, cancel, others = [], client.cancel, client.submit(int, pure=False)
         monkeypatch.setattr(

@@ -43,7 +43,7 @@ def test_every_executor_gives_the_same_numbers():
     expected = sample(filter="bootstrap").to_frame()
     with (
         futures.ThreadPoolExecutor(2) as threads,
-        Client(processes=False, dashboard_address=None) as dask,
+        Client(processes=False, dashboard_address="127.0.0.1:0") as dask,
     ):
         for executor in threads, dask:
             assert sample(filter="bootstrap", executor=executor).to_frame().equals(expected)
