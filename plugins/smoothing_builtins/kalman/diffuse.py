@@ -72,6 +72,16 @@ class DiffuseStart:
         """How many columns all the data show."""
         return int(np.count_nonzero(self.times < self.shape[0]))
 
+    @property
+    def unshown(self) -> Array:
+        """The other columns."""
+        return self.columns[:, self.n_shown :]
+
+    def flat_coordinates(self) -> Array:
+        """(d,): whether all the data leave each coordinate of X_0 flat."""
+        directions = propagated(self.unshown, self.moves, 1, self.units)
+        return np.asarray(Flat(directions, self.units).coordinates[0])
+
     def flat(self, law: str) -> Flat | None:
         """Of the "predicted", "filtered" or "smoothed" laws; None if they are all proper."""
         length, times = self.shape[0], self.times
@@ -85,10 +95,10 @@ class DiffuseStart:
 
     def unidentified(self, names: Sequence[str]) -> list[str]:
         """A sentence, if the data leave some column flat."""
-        if (lost := self.columns[:, self.n_shown :]).size == 0:
+        if self.unshown.size == 0:
             return []
-        involved = Flat(propagated(lost, self.moves, 1, self.units), self.units).coordinates[0]
-        if involved.sum() == lost.shape[1] == 1:
+        involved = self.flat_coordinates()
+        if involved.sum() == self.unshown.shape[1] == 1:
             cause = "No observation depends on it, as when a covariate is always zero."
         else:
             cause = "They are collinear, or there are too few observations."

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smoothing_builtins.kalman import kernels
-from smoothing_builtins.kalman.diffuse import DiffuseStart, Flat, listed, propagated
+from smoothing_builtins.kalman.diffuse import DiffuseStart, listed, propagated
 from smoothing_builtins.signals.observed import Observed
 from smoothing_framework import Array
 
@@ -35,9 +35,7 @@ class Support(NamedTuple):
         bounded = observed.diffuse_start(telling & (sides == 0))
         if bounded.n_shown >= diffuse.n_shown:
             return cls(used, diffuse)
-        free = propagated(
-            bounded.columns[:, bounded.n_shown :], observed.moves, length, bounded.units, False
-        )
+        free = propagated(bounded.unshown, observed.moves, length, bounded.units, False)
         loadings = observed.loadings_from(0, length)[:, None]
         design = (loadings @ free)[:, 0]
         sizes = (np.abs(loadings) @ bounded.units) * np.abs(free / bounded.units[:, None]).max(
@@ -60,10 +58,8 @@ class Support(NamedTuple):
         """A sentence, if the posterior is not proper."""
         if not self.separated:
             return self.diffuse.unidentified(names)
-        diffuse = self.diffuse
-        flat = propagated(diffuse.columns[:, diffuse.n_shown :], diffuse.moves, 1, diffuse.units)
         return [
-            f"The data put no bound on {listed(names, Flat(flat, diffuse.units).coordinates[0])}, "
+            f"The data put no bound on {listed(names, self.diffuse.flat_coordinates())}, "
             "as when all the counts of a season, or under a dummy, are zero. Give the start a "
             "finite variance, as with initial_sd=10."
         ]

@@ -40,8 +40,7 @@ class Window:
         try:
             if self._start is None or self._support.separated or t in self._whole.times:
                 self._restart(t)
-                diffuse = self._support.diffuse
-                columns = diffuse.columns[:, diffuse.n_shown :]
+                columns = self._support.diffuse.unshown
             fits = self._modes(t)
         except Collinear:
             self._start, fits, columns = None, [], np.diag(self.units)
