@@ -134,11 +134,10 @@ class Covariates:
 def _numbers(table: Any, name: str) -> Array:
     try:
         if hasattr(table, "iloc"):
-            kinds = table.dtypes.items() if table.ndim == 2 else [(table.name or name, table.dtype)]
-            name = next((str(key) for key, kind in kinds if kind.kind not in "iufb"), name)
-            if any(
-                kind.kind in "mM" for kind in (table.dtypes if table.ndim == 2 else [table.dtype])
-            ):
+            pairs = table.dtypes.items() if table.ndim == 2 else [(table.name or name, table.dtype)]
+            kinds = [(str(key), dtype.kind) for key, dtype in pairs]
+            name = next((key for key, kind in kinds if kind not in "iufb"), name)
+            if any(kind in "mM" for _, kind in kinds):
                 raise TypeError
             return np.array(table.astype("Float64").to_numpy(float, na_value=np.nan), order="C")
         return np.array(np.ma.filled(np.ma.asarray(table, float), np.nan), order="C")

@@ -9,6 +9,7 @@ import numpy as np
 import smoothing_framework as sf
 from smoothing_builtins.structural.covariates import Covariates
 from smoothing_builtins.structural.family import (
+    LARGEST_LOG,
     Family,
     check_counts,
     counts,
@@ -18,8 +19,6 @@ from smoothing_builtins.structural.family import (
 )
 from smoothing_builtins.structural.part import step_size
 from smoothing_framework import Array
-
-_LARGE = 300.0  # a signal past which log(1 + odds exp(signal)) is a straight line
 
 
 @attrs.frozen
@@ -36,8 +35,8 @@ class NegativeBinomial(Family):
         # In this form nothing cancels as the size grows, and the law tends to Poisson's.
         ways = np.where(y > 0, -betaln(size, np.maximum(y, 1)) - np.log(np.maximum(y, 1)), 0.0)
         ways[y < 0] = -np.inf
-        excess = np.maximum(signal - _LARGE, 0.0) * (odds > 0)
-        logs = np.log1p(odds * np.exp(np.minimum(signal, _LARGE))) + excess
+        excess = np.maximum(signal - LARGEST_LOG, 0.0) * (odds > 0)  # there the log is a line
+        logs = np.log1p(odds * mean_of(signal)) + excess
         return np.asarray(y * signal - (y + size) * logs + (ways + xlogy(y, odds)))
 
     def sample(self, rng: np.random.Generator, t: int, signal: Array) -> Array:
