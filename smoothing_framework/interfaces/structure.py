@@ -124,8 +124,8 @@ class Structure:
     @property
     def defeats_particles(self) -> bool:
         """Whether its start is diffuse, or its first observation has a singular noise."""
-        if self.initial.diffuse or not self.linear_gaussian:
-            return self.initial.diffuse
+        if (diffuse := self.initial.diffuse) or not self.linear_gaussian:
+            return diffuse
         with contextlib.suppress(Exception):  # the filter says what is wrong, if that time is seen
             return Covariance.of(
                 cast(LinearObservationModel, self._model).linear_observation(0)[1]

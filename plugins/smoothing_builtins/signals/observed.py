@@ -9,7 +9,6 @@ import numpy as np
 import smoothing_framework as sf
 from smoothing_builtins.kalman import kernels
 from smoothing_builtins.kalman.diffuse import DiffuseStart
-from smoothing_builtins.kalman.forward import system_of
 from smoothing_framework import Array, numerics
 
 LEAST_LOG = -1e100  # stands for -inf; its square still fits in a float
@@ -48,7 +47,7 @@ class Observed:
             raise sf.IncompatibleError(
                 f"{model.label} no longer has the laws of its signal. {structure.why_outdated}"
             )
-        system = system_of(model, series)
+        system = sf.LinearSystem.of(model, series)
         roots, offsets = system.noise_roots()[0].mT, system.transition_offsets
         return cls(
             cast(sf.LinearSignalModel, model),
