@@ -12,6 +12,7 @@ from smoothing_framework.engine.results import SmoothingResult
 from smoothing_framework.engine.summaries.forecast import Forecast
 from smoothing_framework.errors import SmoothingError
 from smoothing_framework.plots.panels import has_exact_filter
+from smoothing_framework.support import faults
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +49,8 @@ def table(result: SmoothingResult, ahead: Forecast | None) -> "pd.DataFrame":
     try:
         found = result.to_frame(fitted=True)
     except Exception as error:  # the model's sampler is first used here; the run is worth keeping
+        if faults.is_bug(error, model=result._outset.problem.model):
+            raise
         found = result.to_frame()
         why = error if isinstance(error, SmoothingError) else repr(error)
         output.say(f"The table has no fitted values or residuals: {why}", err=True)

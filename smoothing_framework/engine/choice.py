@@ -18,6 +18,7 @@ from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import ImpossibleObservationError, IncompatibleError
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.structure import Structure
+from smoothing_framework.support import faults
 
 R = TypeVar("R", bound=FilterResult)
 T = TypeVar("T")
@@ -47,10 +48,13 @@ class Attempt:
         return self.tolerated == _FIRST_FAILURES
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T | Exception:
-        """What the function returns, or the tolerated error that it raises."""
+        """What the function returns, or the tolerated error that it raises. A bug is never one."""
         try:
             return function(*arguments)
         except self.tolerated as error:
+            problem = self.job.problem
+            if faults.is_bug(error, problem.filter, self.job.smoother, model=problem.model):
+                raise
             # A new one, since the traceback of a stopped run holds its history.
             return StoppedEarly() if isinstance(error, StoppedEarly) else error
 

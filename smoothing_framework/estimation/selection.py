@@ -23,6 +23,7 @@ from smoothing_framework.interfaces.likelihood import Likelihood, LikelihoodMeth
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.structure import Structure
+from smoothing_framework.support import faults
 from smoothing_framework.support.parallel import Executor, Parcel, run_all
 
 T = TypeVar("T")
@@ -94,7 +95,9 @@ def _preferred(model: StateSpaceModel, settings: Settings) -> Iterator[Likelihoo
     for method in itertools.takewhile(lambda one: not _is_general(one), _ranked()):
         try:
             method.check(model)
-        except Exception:  # any error is a refusal: its author may never have met such a model
+        except Exception as error:  # a plugin's author may never have met such a model
+            if faults.is_bug(error, method, model=model):
+                raise
             continue
         yield method
 

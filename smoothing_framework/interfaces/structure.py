@@ -25,6 +25,7 @@ from smoothing_framework.interfaces.models.linear import (
 from smoothing_framework.interfaces.models.linear_system import has_offset
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.signal import LinearSignalModel
+from smoothing_framework.support import faults
 
 _PATHS, _STEPS = 200, 20  # of a simulation that counts the states
 _FEW_STATES = 48  # a grid on 75 Poisson counts took 200 times as long as 1000 particles
@@ -126,7 +127,7 @@ class Structure:
         """Whether its start is diffuse, or its first observation has a singular noise."""
         if (diffuse := self.initial.diffuse) or not self.linear_gaussian:
             return diffuse
-        with contextlib.suppress(Exception):  # the filter says what is wrong, if that time is seen
+        with faults.tolerated():  # the filter says what is wrong, if that time is seen
             return Covariance.of(
                 cast(LinearObservationModel, self._model).linear_observation(0)[1]
             ).singular

@@ -18,6 +18,7 @@ from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.coordinates import Parameters, magnitudes
 from smoothing_framework.parameters.names import replaced
+from smoothing_framework.support import faults
 from smoothing_framework.support.common_random import CommonRandomNumbers
 
 METHODS = "sample_initial", "sample_transition", "log_observation"
@@ -70,10 +71,10 @@ def _unchecked(base: Any, changes: Mapping[str, Any]) -> Any:
 
 @np.errstate(all="ignore")
 def examine(parameters: Parameters, series: Sequence[Sequence[Observation | None]]) -> Abilities:
-    """By trials round the start. Whatever goes wrong in one only means that the answer is no."""
+    """By trials round the start. If the model fails in one, the answer is no."""
     placements: dict[str, Placements | None] = dict.fromkeys(METHODS)
     initial_only = np.zeros(len(parameters.start), bool)
-    with contextlib.suppress(Exception):
+    with faults.tolerated():
         trial = _Trial(parameters, series)
         later = {name for name in parameters.names for m in METHODS[1:] if trial.uses(m, name)}
         initial_only = np.array([name not in later for name in parameters.owners])
@@ -142,7 +143,7 @@ class _Trial:
                 close = np.allclose(found, wanted, _ROUNDING, 0, equal_nan=True)
                 if np.shape(found) != wanted.shape or not close:
                     return False
-        except Exception:
+        except Exception:  # whatever the model makes of arrays that it never agreed to hold
             return False
         return True
 

@@ -11,6 +11,7 @@ from concurrent import futures
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from smoothing_framework.errors import InputError
+from smoothing_framework.support import faults
 
 R = TypeVar("R")
 Executor: TypeAlias = Any
@@ -28,7 +29,8 @@ class _Portable(Generic[R]):
         if self._shares_memory:  # a model's scratch buffers must not be shared between threads
             with contextlib.suppress(Exception):
                 job = copy.deepcopy(job)
-        return job()
+        with faults.judged():
+            return job()
 
     def __reduce__(self) -> tuple[Any, ...]:
         # It stays as bytes until it runs: a scheduler would unpack it, and pack it again less well.
@@ -44,7 +46,8 @@ def pack(value: Any) -> bytes:
 
 
 def _run_packed(job: bytes) -> Any:
-    return pickle.loads(job)()
+    with faults.judged():
+        return pickle.loads(job)()
 
 
 class Parcel:

@@ -15,9 +15,10 @@ from typing import Any, Literal, TypeAlias
 import attrs
 import numpy as np
 
-from smoothing_framework.errors import IncompatibleError
+from smoothing_framework.errors import ComponentError, IncompatibleError
 from smoothing_framework.interfaces.fields import is_parameter
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.support import faults
 
 # "singular" is alike on the subspace of a singular Gaussian. With None, it could not run.
 _Outcome: TypeAlias = Literal["identical", "alike", "singular", "different"] | None
@@ -181,11 +182,11 @@ def _comparisons(
 ) -> Iterator[_Outcome]:
     """At states on the model's own paths; and at many times, unless neither version uses t."""
     rng, first, path = np.random.default_rng(0), int("transition" in method), []
-    with contextlib.suppress(Exception):
+    with faults.tolerated():
         new, old = (_bound(version, model) for version in versions)
-        path.append(np.array(model.sample_initial(rng, 2)))
+        path.append(_call(model.sample_initial, rng, 2))
         for t in range(1, _STEPS if long and "initial" not in method else 1):
-            path.append(np.array(model.sample_transition(rng, t, path[-1].copy())))
+            path.append(_call(model.sample_transition, rng, t, path[-1].copy()))
     if not path:
         return
     x = np.concatenate([one for one in path if one.shape == path[0].shape])
@@ -194,7 +195,9 @@ def _comparisons(
         try:
             test = _same_density if method.startswith("log_") else _same_draws
             return test(model, method, new, old, t, x, n)
-        except Exception:  # such as a time past the end of a covariate
+        except Exception as error:  # such as a time past the end of a covariate
+            if faults.is_bug(error):
+                raise
             return None
 
     if not long:
@@ -227,12 +230,21 @@ def _times(model: Any, method: Any) -> list[int]:
     return sorted(t for t in times if t <= _LAST_TIME)
 
 
+def _call(method: Any, *arguments: Any) -> Array:
+    """A method may fail in any way at a trial's times and states, even a built-in one."""
+    with faults.excused():
+        found = np.array(method(*arguments))
+    if not found.ndim or found.dtype.kind not in "biuf":
+        raise ComponentError("A method returned no array of real numbers.")
+    return found
+
+
 def _draws(model: Any, name: str, method: Any, t: Any, x: Array, seed: int = 0) -> Array:
     rng, given = np.random.default_rng(seed), () if "initial" in name else (t, x.copy())
     if not name.endswith("uniforms"):
-        return np.array(method(rng, *given or [len(x)]))
+        return _call(method, rng, *given or [len(x)])
     shape = x.shape[1:] if model.uniform_shape is None else model.uniform_shape
-    return np.array(method(*given, rng.random((len(x), *shape))))
+    return _call(method, *given, rng.random((len(x), *shape)))
 
 
 def _same_draws(model: Any, name: str, new: Any, old: Any, t: Any, x: Array, n: int) -> _Outcome:
@@ -277,8 +289,8 @@ def _same_density(model: Any, name: str, new: Any, old: Any, t: Any, x: Array, n
     def logs(method: Any, at: Array = points) -> Array:
         states, values = x.copy(), at.copy()
         if name != "log_observation":
-            return np.array(method(values) if "initial" in name else method(t, states, values))
-        return np.concatenate([method(t, states[k : k + 1], y) for k, y in enumerate(values)])
+            return _call(method, *[values] if "initial" in name else (t, states, values))
+        return np.concatenate([_call(method, t, states[[k]], y) for k, y in enumerate(values)])
 
     a = logs(new)
     try:
@@ -301,10 +313,11 @@ def _same_on_subspace(
     model: Any, name: str, t: Any, x: Array, points: Array, logs: Callable[[Array], Array]
 ) -> _Outcome:
     """Against a singular Gaussian's density where its draws lie, up to a constant."""
-    if name == "log_initial":
-        mean, noise = model.initial_gaussian()
-    else:
-        mean, noise = model.transition_mean(t, x.copy()), model.transition_factors(t)
+    with faults.excused():
+        if name == "log_initial":
+            mean, noise = model.initial_gaussian()
+        else:
+            mean, noise = model.transition_mean(t, x.copy()), model.transition_factors(t)
     a, rank = logs(points), noise.root.any(axis=0).sum()
     if "observation" in name or not noise.singular or a.shape != (len(x),) or np.isnan(a).any():
         return None

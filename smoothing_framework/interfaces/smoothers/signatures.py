@@ -3,13 +3,12 @@
 Its fields would not do: a model may keep a counter or a buffer there, or read a global.
 """
 
-import contextlib
-
 import numpy as np
 
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.support import faults
 
 _PATHS = 4
 _ROUNDING = 1e-9  # relative: a replicate may have run on another kind of processor
@@ -25,7 +24,7 @@ def outline(values: Array) -> Array:
 def rehearse(model: StateSpaceModel, length: int) -> Array:
     """The outline of a few paths from the model's samplers."""
     rng, states = np.random.default_rng(0), []
-    with contextlib.suppress(Exception):  # left to themselves, paths may go where the model fails
+    with faults.tolerated():  # left to themselves, paths may go where the model fails
         states += [checked.sample_initial(model, rng, _PATHS)] if length else []
         for t in range(1, length):
             states.append(checked.sample_transition(model, rng, t, states[-1]))
