@@ -18,17 +18,17 @@ from smoothing_builtins.guide.observed import ObservedModel
 from smoothing_framework import Array, checked, numerics
 
 
-@attrs.define(eq=False, kw_only=True, weakref_slot=False)
+@attrs.define(eq=False, weakref_slot=False)
 class TwistedSet(sf.ParticleSet):
     """Its weights are the filter's, as for any particle set; its `ess` is that of `selection`."""
 
-    means: Array
+    means: Array = attrs.field(kw_only=True)
     """The mean of each particle's next state."""
-    log_ahead: Array
-    selection: sf.ParticleSet
+    log_ahead: Array = attrs.field(kw_only=True)
+    selection: sf.ParticleSet = attrs.field(kw_only=True)
     """The particles weighted by the look-ahead too: nearly a sample of the smoothed law."""
-    noise: Array
-    log_growth: Array
+    noise: Array = attrs.field(kw_only=True)
+    log_growth: Array = attrs.field(kw_only=True)
     """The log-density of z and y_t, plus its look-ahead, less the parent's look-ahead."""
     log_total: float = 0.0
     """The evidence of all its run's steps, where a filtering pass keeps count."""

@@ -58,9 +58,9 @@ class Kalman(WholeSeriesFilter):
         return KalmanLikelihood().bind(rng, model, series, n, near, quick)
 
 
-@attrs.define(eq=False, kw_only=True, weakref_slot=False)
+@attrs.define(eq=False, weakref_slot=False)
 class _Draws(sf.ParticleSet):
-    laws: FilteringLaws
+    laws: FilteringLaws = attrs.field(kw_only=True)
     """Handed on from step to step, so that the series is filtered once."""
 
 
