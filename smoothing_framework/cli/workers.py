@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from typing import Any
 
-_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+from smoothing_framework.support.interrupts import ENDINGS
 
 
 @contextlib.contextmanager
 def exit_on_signals() -> Iterator[None]:
     """Make SIGTERM and SIGHUP unwind the stack, unless something else has a use for them."""
     main = threading.current_thread() is threading.main_thread()
-    taken = [one for one in _ENDINGS if main and signal.getsignal(one) is signal.SIG_DFL]
+    taken = [one for one in ENDINGS if main and signal.getsignal(one) is signal.SIG_DFL]
 
     def leave(number: int, frame: Any) -> None:
         for one in taken:  # a second signal must not cut the tidying short
@@ -49,7 +49,7 @@ def process_pool(workers: int) -> Iterator[Executor]:
 
 def _serve() -> None:
     """Signals may reach the workers too; only the command should answer them."""
-    for one in signal.SIGINT, *_ENDINGS:
+    for one in signal.SIGINT, *ENDINGS:
         if signal.getsignal(one) is not signal.SIG_IGN:
             signal.signal(one, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()

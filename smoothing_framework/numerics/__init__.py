@@ -9,6 +9,8 @@ library does not import Numba.
 import importlib
 from typing import TYPE_CHECKING
 
+from smoothing_framework.support import interrupts as _interrupts
+
 _PUBLIC = {
     "arrays": (
         "Array",
@@ -101,7 +103,8 @@ else:
     def __getattr__(name):
         for module, names in _PUBLIC.items():
             if name in names:
-                kernel = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+                with _interrupts.held():  # Numba cannot be imported again once that was cut short
+                    kernel = getattr(importlib.import_module(f"{__name__}.{module}"), name)
                 globals()[name] = kernel
                 return kernel
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,8 +5,8 @@ No flag lets the compiler assume that NaN or infinity are absent: the input chec
 Handing an array back from Numba costs about a microsecond, so the kernels that run at every step
 write into one that a Python wrapper made.
 
-The argument checks, the cache and the notice use parts of Numba that are not public. Kernels run
-without any of them that fails.
+The argument checks, the cache, the care of signals and the notice use parts of Numba that are not
+public. Kernels run without any of them that fails.
 """
 
 import contextlib
@@ -22,6 +22,7 @@ from numba.extending import overload
 from smoothing_framework.errors import InputError
 from smoothing_framework.numerics.arguments import guard
 from smoothing_framework.numerics.dependencies import named_by_digest
+from smoothing_framework.support import interrupts
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 Width: TypeAlias = tuple[int, ...]
@@ -44,9 +45,15 @@ def width(d: int) -> Width:
 def _compile(function: Kernel, **options: Any) -> Kernel:
     options.setdefault("_nrt", True)  # or it would take after whichever kernel first calls it
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    with contextlib.suppress(Exception):
+        from smoothing_framework.numerics.boxing import Pipeline
+
+        options["pipeline_class"] = Pipeline
     kernel = numba.njit(**options)(function)
     if kernel is not function:  # as it is under NUMBA_DISABLE_JIT
         _kernels.add(kernel)
+        with contextlib.suppress(Exception):  # LLVM's calls back into Python drop any exception
+            kernel.compile = interrupts.held()(kernel.compile)
         try:
             guard(kernel)
         except Exception:

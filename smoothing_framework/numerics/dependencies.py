@@ -17,13 +17,13 @@ import numpy as np
 
 # Numba has its own code for these, and its cache records its version.
 _NUMBAS_OWN = {"builtins", "cmath", "llvmlite", "math", "numba", "numpy", "operator"}
-_SETTINGS = str(Path(__file__).with_name("compiler.py"))
+_SETTINGS = [str(Path(__file__).with_name(name)) for name in ("compiler.py", "boxing.py")]
 _first_seen: dict[FunctionType, bytes] = {}
 
 
 def digest(function: Callable[..., Any]) -> bytes:
     """Of the function as it would be compiled now."""
-    return _hash(_file(_SETTINGS), _value(function, (), ()))
+    return _hash(*map(_file, _SETTINGS), _value(function, (), ()))
 
 
 @contextlib.contextmanager

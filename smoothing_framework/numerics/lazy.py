@@ -6,6 +6,8 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+from smoothing_framework.support import interrupts
+
 
 def on_first_use(package: str) -> Callable[[str], Any]:
     """A `__getattr__` for a package of kernels: it looks for each name in the package's modules."""
@@ -13,7 +15,8 @@ def on_first_use(package: str) -> Callable[[str], Any]:
     def find(name: str) -> Any:
         home = sys.modules[package]
         for listed in () if name.startswith("_") else pkgutil.iter_modules(home.__path__):
-            module = importlib.import_module(f"{package}.{listed.name}")
+            with interrupts.held():  # Numba cannot be imported again once that was cut short
+                module = importlib.import_module(f"{package}.{listed.name}")
             if hasattr(module, name):
                 return vars(home).setdefault(name, getattr(module, name))
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
