@@ -31,6 +31,7 @@ from smoothing_framework.errors import (
     PluginError,
     PluginWarning,
     SmoothingError,
+    StorageWarning,
     UnavailableError,
 )
 from smoothing_framework.estimation.bayes.posterior import Posterior
@@ -159,6 +160,7 @@ __all__ = [
     "StateLaw",
     "StateSpaceModel",
     "Statistics",
+    "StorageWarning",
     "Stream",
     "Structure",
     "Study",

@@ -70,5 +70,9 @@ class DataWarning(UserWarning):
     """The observations were used as given, but look wrong: dates out of order or absent, say."""
 
 
+class StorageWarning(UserWarning):
+    """The disk would not take a checkpoint or a study's file, and the work went on without it."""
+
+
 class PluginWarning(UserWarning):
     """A plugin failed to load and was left out."""

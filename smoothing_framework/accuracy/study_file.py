@@ -13,7 +13,7 @@ from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.storage import fingerprints
 from smoothing_framework.storage.container import Format, Header
 from smoothing_framework.support import seeds
-from smoothing_framework.support.files import PathLike
+from smoothing_framework.support.files import PathLike, warn_if_disk_fails
 from smoothing_framework.support.seeds import Seed
 
 FORMAT = 1
@@ -62,7 +62,7 @@ class StudyFile:
         }
         # As text, since a list that is described as an array may grow.
         settings = {k: json.dumps(v) if isinstance(v, list) else v for k, v in settings.items()}
-        if path is None or not os.path.exists(path):
+        if path is None or not os.path.isfile(path):
             x = checked.sample_initial(model, np.random.default_rng(0), fingerprints.N_PROBE_STATES)
             header = fingerprints.fingerprint(model, job.functional, _probe(job, x))
             header |= fingerprints.fingerprint_run(settings, entropy)
@@ -80,6 +80,7 @@ class StudyFile:
             path, lambda header, _: cls(path, header, [Cell(**c) for c in header.pop("cells")])
         )
 
+    @warn_if_disk_fails()
     def write(self) -> None:
         """Replace the file atomically."""
         if self.path is not None:

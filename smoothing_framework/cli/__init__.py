@@ -3,14 +3,13 @@
 import os
 import sys
 import traceback
-import warnings
 from typing import Any
 
 import click
 
 from smoothing_framework import __version__
 from smoothing_framework.cli.fit import fit
-from smoothing_framework.cli.output import say
+from smoothing_framework.cli.output import reporting, say
 from smoothing_framework.cli.plugins import plugins
 from smoothing_framework.cli.sample import sample
 from smoothing_framework.cli.simulate import simulate
@@ -24,8 +23,7 @@ class _Commands(click.Group):
     """Shows each error and warning as a line. SMOOTHING_TRACEBACK=1 shows where an error arose."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings(), exit_on_signals():
-            warnings.showwarning = lambda text, *_, **__: say(f"Warning: {text}", err=True)
+        with reporting(), exit_on_signals():
             try:
                 return super().invoke(ctx)
             except (click.exceptions.Exit, BrokenPipeError):  # click ends quietly on a closed pipe

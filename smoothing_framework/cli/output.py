@@ -1,23 +1,28 @@
 """The terminal and the files that a command writes. The user's text stays text in both."""
 
+import contextlib
+import io
 import json
 import os
 import stat
 import sys
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import click
 import numpy as np
 
 from smoothing_framework import plots
-from smoothing_framework.errors import InputError
-from smoothing_framework.support.files import atomic_write, destination
+from smoothing_framework.errors import InputError, StorageWarning
+from smoothing_framework.support.files import atomic_write, destination, not_written
 
 if TYPE_CHECKING:
     import pandas as pd
 
+NOT_CONVERGED = 3
+"""An exit status."""
 _SUFFIXES = {
     "--out": (".csv", ".tsv", ".txt", ".xlsx", ""),
     "--plot": (".png", ".svg"),
@@ -77,11 +82,48 @@ def _identity(path: str) -> object:
     return object() if stat.S_ISCHR(status.st_mode) else (status.st_dev, status.st_ino)
 
 
+@contextlib.contextmanager
+def reporting() -> Iterator[None]:
+    """Show each warning as a line. A file that could not be written is an error, but only once the
+    command has printed its results and written its other files."""
+    unwritten: dict[str, None] = {}
+
+    def show(text: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if category is not StorageWarning:
+            say(f"Warning: {text}", err=True)
+        elif str(text) not in unwritten:
+            unwritten[str(text)] = None
+            say(f"Error: {text}", err=True)
+
+    with warnings.catch_warnings(action="always", category=StorageWarning):
+        warnings.showwarning = show
+        try:
+            yield
+        except SystemExit as end:
+            if not (unwritten and end.code == NOT_CONVERGED):
+                raise
+    if unwritten:
+        sys.exit(1)
+
+
+@contextlib.contextmanager
+def _new_file(path: str) -> Iterator[BinaryIO]:
+    """It is made in memory, since openpyxl and Matplotlib do not tidy up after a failed write."""
+    try:
+        with atomic_write(path) as file:
+            yield (buffer := io.BytesIO())
+            file.write(buffer.getbuffer())
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        warnings.warn(not_written(error), StorageWarning, stacklevel=1)
+
+
 def write_table(table: "pd.DataFrame", path: str) -> None:
     """As CSV, TSV or a workbook, by the name's ending."""
     table = table.rename(columns=_no_formula).rename_axis(index=_no_formula(table.index.name))
     suffix = Path(path).suffix.lower()
-    with atomic_write(path) as file:
+    with _new_file(path) as file:
         if suffix == ".xlsx":
             table.to_excel(file, engine="openpyxl")
         else:
@@ -103,7 +145,7 @@ def write_settings(settings: dict[str, Any], path: str) -> None:
             return {name: plain(item) for name, item in value.items() if item is not None}
         return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
-    with atomic_write(path) as file:
+    with _new_file(path) as file:
         file.write(tomli_w.dumps(plain(settings)).encode())
 
 
@@ -115,7 +157,7 @@ def write_plot(draw: Callable[..., object], title: str, path: str) -> None:
     figure.suptitle(plots.plain(title))
     draw(ax=figure.subplots())
     figure.set_figheight(max(4.5, 1.5 + 1.7 * len(figure.axes)))
-    with atomic_write(path) as file:
+    with _new_file(path) as file:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=110)
 
 

@@ -10,7 +10,7 @@ from smoothing_framework.storage import container
 from smoothing_framework.storage.container import Arrays, Format, Header
 from smoothing_framework.storage.fingerprints import fingerprint_run, match_run
 from smoothing_framework.support import seeds
-from smoothing_framework.support.files import PathLike
+from smoothing_framework.support.files import PathLike, warn_if_disk_fails
 
 _FORMAT = Format("smoothing-framework posterior", 1, "posterior's checkpoint")
 
@@ -40,7 +40,7 @@ class ChainFile:
     ) -> "ChainFile":
         """A new run, or the one at `path` if it has these settings. No seed means its seed."""
         entropy = list(seeds.fixed(seed).entropy)
-        if path is None or not os.path.exists(path):
+        if path is None or not os.path.isfile(path):
             return cls(path, fingerprint_run(settings, entropy, probes), [])
 
         def build(header: Header, arrays: Arrays) -> "ChainFile":
@@ -52,6 +52,7 @@ class ChainFile:
         match_run(file.header, settings, seeded, f"The checkpoint {path}", probes)
         return file
 
+    @warn_if_disk_fails()
     def write(self, chains: Sequence[Any]) -> None:
         """Replace the file atomically."""
         if self.path is not None:
