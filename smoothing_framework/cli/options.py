@@ -166,6 +166,8 @@ class Invocation:
     def start(self, series: Sequence[Any]) -> Any:
         """The model, with rough values from these series for those that were not given."""
         values = np.concatenate([part.to_numpy() for part in series])
+        if all(part.isna().to_numpy().all() for part in series):
+            raise InputError("Every observation is missing, so there is nothing to estimate from.")
         return with_starting_values(self.model_class, self.settings["model"], values)
 
     def saved(self, model: Any) -> dict[str, Any]:

@@ -83,10 +83,11 @@ def sample(**flags: Any) -> None:
             checkpoint=flags["checkpoint"],
         )
     draws, held = posterior.to_frame(), call.held(model, priors)
+    if draws.empty:  # Ctrl-C came in the warm-up, and an older file is worth more than none
+        raise KeyboardInterrupt
     if flags["out"]:
         output.write_table(draws.reset_index("draw"), flags["out"])
-    if len(draws):
-        call.plot(f"Posterior of {model.label}", plots.chains, posterior)
+    call.plot(f"Posterior of {model.label}", plots.chains, posterior)
     if flags["as_json"]:
         facts = output.facts(posterior, "method", "converged", "doubts")
         for name in "log_evidence", "log_evidence_standard_error":
@@ -125,6 +126,10 @@ def _law(node: ast.expr) -> Any:
         raise ValueError("the law needs brackets, with its arguments in them.")
     known = [name for name in dir(stats) if isinstance(getattr(stats, name), stats.rv_continuous)]
     name = ast.unparse(node.func).removeprefix("stats.")
+    if isinstance(getattr(stats, name, None), stats.rv_discrete):
+        raise ValueError(f"{name} is discrete, and a prior must be continuous.")
+    if name == "gaussian_kde":
+        raise ValueError(f"{name} has no quantiles; give a named law.")
     if name not in (*known, *_JOINT):
         raise ValueError(unknown_name("law", name, [*known, *_JOINT]).partition(" Choose")[0])
     options = {str(word.arg): ast.literal_eval(word.value) for word in node.keywords}

@@ -11,14 +11,17 @@ from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.names import Field
 from smoothing_framework.parameters.transforms import Ordered, Probabilities, Transform
 
-_LEAST_MASS = 1e-6  # of a prior within its parameter's range: less is surely a mistake
-_CELLS = 4000  # for each entry, in the integral over ordered values: its error is near 1 / _CELLS^2
+_LEAST_MASS = 1e-6  # within the range; a difference of `cdf` under this has lost too many digits
+_LEAST_HEIGHT = 1e-6  # of the density in the range, over that at the median: less is a mistake
+_CELLS = 4000  # for each entry, in an integral over its values: the error is near 1 / _CELLS^2
 
 
 class Law(ABC):
-    """A proper density over the values that the parameter can take."""
+    """A density over the values that the parameter can take."""
 
     range: tuple[float, float] = (-math.inf, math.inf)
+    proper: bool = True
+    """False for a density that repeats over an endless range. Its draws are from one period."""
 
     @abstractmethod
     def log_density(self, value: Any) -> float:
@@ -37,15 +40,9 @@ class Law(ABC):
 def law_for(name: str, given: Any, field: Field, transform: Transform) -> Law:
     """Raises `InputError`, with the parameter's name, if the distribution does not suit it."""
     each = list(given) if isinstance(given, list | tuple) else [given]
-    if (
-        not each
-        or not all(hasattr(one, "logpdf") and not hasattr(one, "freeze") for one in each)
-        or any(hasattr(one, "dist") and hasattr(one, "pmf") for one in each)
-    ):
-        raise InputError(
-            f"The prior for {name} must be a continuous SciPy distribution with its parameters "
-            f"given, such as stats.halfnorm(scale=2); got {given!r}."
-        )
+    for one in each or [given]:
+        if fault := _fault(one):
+            raise InputError(f"The prior for {name} {fault}.")
     covariance = field.domain is not None and field.domain.structure in ("covariance", "diagonal")
     single = all(hasattr(one, "support") for one in each)
     try:
@@ -68,6 +65,45 @@ def law_for(name: str, given: Any, field: Field, transform: Transform) -> Law:
         raise InputError(f"The prior for {name} does not suit it: {fault}.") from None
 
 
+def _fault(law: Any) -> str:
+    """Why this can be no parameter's prior, if it cannot."""
+    from scipy import stats
+
+    wanted = "a continuous SciPy distribution with its parameters given"
+    example = "such as stats.halfnorm(scale=2)"
+    if isinstance(law, stats.gaussian_kde):
+        return (
+            "is a gaussian_kde, which has no quantiles. Give stats.rv_histogram(np.histogram("
+            "points)).freeze(), or priors as one function that calls its logpdf"
+        )
+    # SciPy's newer classes all have both a `pmf` and a `logpdf`.
+    bases = {base.__name__ for base in type(law).__mro__}
+    if hasattr(law, "pmf") and ("DiscreteDistribution" in bases or not hasattr(law, "icdf")):
+        return f"is discrete, and a parameter is a real number. Give {wanted}, {example}"
+    if not hasattr(law, "logpdf") or hasattr(law, "freeze"):
+        return f"must be {wanted}, {example}; got {law!r}"
+    try:
+        with np.errstate(all="ignore"):
+            valid = not hasattr(law, "support") or not np.isnan(law.support()).any()
+    except (TypeError, ValueError):
+        valid = False
+    if not valid:
+        return f"has invalid arguments: {_written(law)}. Check each, and that a scale is positive"
+    return ""
+
+
+def _written(law: Any) -> str:
+    if not hasattr(law, "dist"):
+        return str(law)
+    arguments = [*map(repr, law.args), *(f"{key}={value!r}" for key, value in law.kwds.items())]
+    return f"{law.dist.name}({', '.join(arguments)})"
+
+
+def _is_periodic(law: Any) -> bool:
+    """SciPy's one such law has a `cdf` that passes 1, and a `ppf` that knows of one period."""
+    return getattr(getattr(law, "dist", None), "name", "") == "vonmises"
+
+
 class _Entries(Law):
     """Independent entries, each cut off at its bounds."""
 
@@ -78,16 +114,44 @@ class _Entries(Law):
         if len(each) not in (1, size := self._free.sum()):
             raise ValueError(f"it has {size} entries to draw, and there are {len(each)} priors")
         self._each, ends = each, transform.bounds[:, self._free]
-        self._below, top = (self._apply("cdf", end) for end in ends)
-        self._mass, lower, upper = top - self._below, ends.min(), ends.max()
-        if not (self._mass >= _LEAST_MASS).all():
-            raise ValueError(f"it misses the parameter's range, {lower:g} to {upper:g}")
+        self._tables: dict[int, tuple[Array, Array]] = {}
+        """For each entry whose `cdf` and `ppf` do not serve: nodes, and the mass up to each."""
+        lower, upper = ends.min(), ends.max()
         starts, stops = zip(*(one.support() for one in each), strict=True)
         self.range = max(lower, min(map(np.min, starts))), min(upper, max(map(np.max, stops)))
+        self._below, top = (self._apply("cdf", end) for end in ends)
+        self._mass, periodic = top - self._below, np.array(list(map(_is_periodic, each)))
+        ends = ends.clip(*self.range)
+        finite = np.isfinite(ends).all(axis=0)
+        self.proper = not (periodic & ~finite).any()
+        found = self._mass >= _LEAST_MASS
+        if (due := finite & (~found | (periodic & ((self._below < 0) | (top > 1))))).any():
+            found |= self._tabulate(np.where(due, ends, 0.0), due)
+        if not found.all():
+            raise ValueError(f"it misses the parameter's range, {lower:g} to {upper:g}")
         self._log_mass = float(np.log(self._mass).sum())
+
+    def _tabulate(self, ends: Array, due: Array) -> Array:
+        """Integrate these entries' densities. Says which of them are not just a far tail there."""
+        nodes = np.linspace(*ends, _CELLS + 1)
+        logs = self._apply("logpdf", (nodes[1:] + nodes[:-1]) / 2)
+        typical = self._apply("logpdf", self._apply("ppf", np.full(len(due), 0.5)))
+        masses = np.cumsum(np.exp(logs) * np.diff(nodes, axis=0), axis=0)
+        for k in np.flatnonzero(due).tolist():
+            self._tables[k] = nodes[:, k], np.r_[0.0, masses[:, k]]
+            self._below[k], self._mass[k] = 0.0, masses[-1, k]
+        high = logs.max(axis=0) >= typical + math.log(_LEAST_HEIGHT)
+        return np.asarray(due & high & (masses[-1] > 0))
 
     def _apply(self, method: str, entries: Array) -> Array:
         """Each free entry's own distribution, along the last axis."""
+        tables = {} if method == "logpdf" else self._tables
+        found = self._call(method, entries) if len(tables) < entries.shape[-1] else entries.copy()
+        for k, table in tables.items():
+            found[..., k] = np.interp(entries[..., k], *(table if method == "cdf" else table[::-1]))
+        return found
+
+    def _call(self, method: str, entries: Array) -> Array:
         calls = [getattr(one, method if hasattr(one, method) else "icdf") for one in self._each]
         if len(calls) > 1:
             columns = [call(x) for call, x in zip(calls, entries.T, strict=True)]
@@ -190,6 +254,8 @@ class _Whole(Law):
         self._law, self._shape = (law := each[0]), value.shape
         if covariance and (len(each) > 1 or "wishart" not in type(law).__name__):
             raise ValueError("a covariance takes stats.invwishart or stats.wishart")
+        if not hasattr(law, "rvs"):
+            raise ValueError("it has no rvs method, so give priors as one function")
         self._part = np.shape(law.rvs(random_state=0))
         if not covariance and hasattr(law, "alpha") | ("wishart" in type(law).__name__):
             raise ValueError("declare it with the structure that this prior is for")
