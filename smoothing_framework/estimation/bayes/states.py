@@ -8,7 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from smoothing_framework.accuracy.smooth import smooth
+from smoothing_framework.engine.choice import Choice
+from smoothing_framework.engine.results import SmoothingResult
+from smoothing_framework.engine.runner import Job
+from smoothing_framework.engine.settings import Settings
 from smoothing_framework.engine.summaries import draws
 from smoothing_framework.engine.summaries.forecast import Forecast
 from smoothing_framework.errors import DegeneracyWarning
@@ -20,11 +23,23 @@ from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.models.traits import Traits
 from smoothing_framework.interfaces.smoothers.functionals import Functionals
 from smoothing_framework.numerics.arrays import Array
-from smoothing_framework.support import memory
+from smoothing_framework.support import memory, seeds
 from smoothing_framework.support.layout import Layout
 from smoothing_framework.support.parallel import progress
 
 _POINTS = 50  # that are kept of each run's law at each time
+
+
+def quiet_run(
+    model: StateSpaceModel, series: Observations, functional: Functionals, rng: np.random.Generator
+) -> SmoothingResult:
+    """What `sf.smooth` gives by default, without the warning of its doubts."""
+    settings = Settings(None, None, seed=rng, sized=False)
+    choice: Choice[SmoothingResult] = Choice(Job.of(model, series, functional, settings), settings)
+    shared = seeds.fixed(rng)
+    while attempt := choice.attempt:
+        choice.report(attempt.call(attempt.job.run, shared, attempt.stop_early))
+    return choice.result
 
 
 @attrs.frozen(eq=False)
@@ -49,10 +64,9 @@ class Mixture:
     ) -> "Mixture":
         """Each run chooses its own method. Doubts about them come as one warning."""
         estimates, moments, doubts, points = [], [], [], None
-        with progress("smoothing", len(models)) as tick, warnings.catch_warnings():
-            warnings.simplefilter("ignore", DegeneracyWarning)
+        with progress("smoothing", len(models)) as tick:
             for k, model in enumerate(models):
-                run = smooth(model, series, functional, seed=rng)
+                run = quiet_run(model, series, functional, rng)
                 laws = run.smoothed
                 some = np.array(
                     [draws.resampled(rng, *law, _POINTS) for law in laws.weighted_points()]
