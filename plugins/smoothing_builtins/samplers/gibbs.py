@@ -41,7 +41,9 @@ class ParticleGibbs(sf.Sampler):
         u = scattered_start(rng, target)[0]
         model, precision = target.model(u), np.linalg.inv(around_mode(target).root)
         state = {"u": u, "steps": (precision**2).sum(axis=0) ** -0.5, _WARM_UP: u[None][:0]}
-        n = max(self.n_particles, _FIRST_PARTICLES)
+        n, length = max(self.n_particles, _FIRST_PARTICLES), max(map(len, target.series))
+        size = 8 * (1 + math.prod(sf.Structure.of(model).state_shape))  # a state and its parent
+        sf.require_memory(size * n * length, f"{length} steps of {n} particles", "Use fewer.")
         for k, rows in enumerate(target.series):
             state[f"path {k}"] = conditional_path(rng, model, rows, n, None)
         return state | {"count": np.asarray(0), "thinning": np.asarray(1)}

@@ -16,6 +16,7 @@ _MOST_SWEEPS = 12  # bounds the cost of a stage whose moves are seldom accepted
 _WALK_SCALE = 0.5  # short, since the walk is for members that independence proposals leave stuck
 _BISECTIONS = 60  # for a stage's end: to the precision of a float
 _BATCH = 50  # members that one step works on, so that a run can be stored or stopped soon
+_COPIES = 4  # of a population, at most: the stored one, the last step's, this one's, its resample
 
 
 @attrs.frozen(kw_only=True)
@@ -38,6 +39,11 @@ class SMC2(sf.Sampler):
 
     def start(self, rng: np.random.Generator, target: sf.Target, n_draws: int) -> sf.SamplerState:
         law, length = around_mode(target), sum(map(len, target.series))
+        sf.require_memory(
+            _COPIES * 8 * n_draws * (length + 1),
+            f"A population of {n_draws} over {length} observations",
+            "Use fewer draws.",
+        )
         return {
             "u": np.zeros((n_draws, len(target.mode))),
             "priors": np.zeros(n_draws),

@@ -27,7 +27,8 @@ from smoothing_framework.support.parallel import Executor
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.support.spelling import suggests_keywords
 
-_BYTES_A_VALUE = 4 * 8  # room for four float64 copies of the draws
+# In bytes: four float64 copies of a draw's value; a chain's seed and state; a filter's step.
+_VALUE_BYTES, _CHAIN_BYTES, _PARTICLE_BYTES = 4 * 8, 4000, 8 * 8
 
 
 @suggests_keywords
@@ -65,9 +66,11 @@ def sample_posterior(
     settings = Settings(filter, None, 1, executor=executor)
     start = prior.parameters.start
     memory.require(
-        _BYTES_A_VALUE * len(start) * n_draws * n_chains,
+        (_CHAIN_BYTES + _VALUE_BYTES * len(start) * n_draws) * n_chains,
         f"Keeping {n_chains} chains of {n_draws} draws",
+        "Use fewer.",
     )
+    memory.require(_PARTICLE_BYTES * (n or 0), f"A step of {n} particles", "Use fewer.")
     sampler.check(model, prior.laws is not None)
     series = panel.read(model, observations)
     named = None if likelihood is None else registry.resolve(LikelihoodMethod, likelihood)

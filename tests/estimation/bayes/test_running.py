@@ -218,3 +218,46 @@ def test_the_command_gives_what_python_gives(tmp_path):
 def test_the_method_names_a_likelihood_only_if_the_draws_rest_on_it():
     methods = [sample(name).method for name in ("pmmh", "particle-gibbs")]
     assert methods == ["pmmh on the Kalman filter", "particle-gibbs"]
+
+
+@pytest.mark.filterwarnings("default::smoothing_framework.ConvergenceWarning")
+def test_ctrl_c_in_the_warm_up_leaves_an_older_table(tmp_path, monkeypatch):
+    (out := tmp_path / "old.csv").write_text("older draws")
+    priors = [f"--prior={name}=halfnorm(scale=300)" for name in ("sigma_level", "sigma_obs")]
+    stop_after(monkeypatch, 3)
+    done = CliRunner().invoke(
+        main, ["sample", "sample:nile", "--model=local-level", f"--out={out}", *priors]
+    )
+    assert (done.exit_code, out.read_text()) == (130, "older draws"), done.stderr
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"n_chains": 10**9},
+        {"n_chains": 10**6, "n_draws": 4},
+        {"n_draws": 10**9},
+        *({"n_particles": 10**10, "likelihood": name} for name in sf.available("likelihood")),
+        {"name": "smc2", "n_draws": 10**6, "y": np.ones(2000)},
+        {"method": sf.create("sampler", "particle-gibbs", n_particles=10**10)},
+    ],
+)
+def test_an_absurd_size_is_refused(options, monkeypatch):
+    monkeypatch.setenv("SMOOTHING_MAX_MEMORY", "1e9")
+    with pytest.raises(sf.LimitError, match="Use fewer"):
+        sample(**options)
+
+
+def test_smoothing_in_two_threads_leaves_the_warning_filters_alone():
+    seen = []
+
+    def states(t, x):
+        seen.append(list(warnings.filters))
+        return x
+
+    posteriors = [sample(functional=sf.AdditiveFunctional(states, lag=0)) for _ in range(3)]
+    expected, before = posteriors.pop().smoothed.mean, list(warnings.filters)
+    with futures.ThreadPoolExecutor(2) as threads:
+        found = list(threads.map(lambda posterior: posterior.smoothed.mean, posteriors))
+    np.testing.assert_array_equal(found, [expected, expected])
+    assert seen[-1] == before == warnings.filters
