@@ -1,7 +1,6 @@
 """`smoothing fit`."""
 
 import sys
-from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -22,7 +21,6 @@ from smoothing_framework.errors import InputError
 from smoothing_framework.estimation.fit import METHODS
 from smoothing_framework.estimation.fit import fit as maximize
 from smoothing_framework.estimation.fit_result import FitResult
-from smoothing_framework.estimation.profiles.profile import Profile
 from smoothing_framework.interfaces.models.panel import Panel
 from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.parameters.entries import Entry
@@ -94,6 +92,8 @@ def fit(**flags: Any) -> None:
             starts=flags["starts"],
             **options,
         )
+    if result.interrupted and not result.trace:  # older files are worth more than the start
+        raise KeyboardInterrupt
     held = call.held(start, result.parameters)
     if flags["save"]:
         saved = call.saved(result.model)
@@ -104,27 +104,25 @@ def fit(**flags: Any) -> None:
         output.write_table(result.to_frame().rename_axis("parameter"), flags["out"])
     if result.trace and not goes_on:
         call.plot(f"Fitting {start.label}", result.plot)
-    facts = _facts(call, result) | {"fixed": held} if flags["as_json"] else {}
+    facts = _facts(result) | {"fixed": held} if flags["as_json"] else {}
     if not flags["as_json"]:
         output.say(output.with_held(str(result), held))
-        for profile in _profiles(call, result):
-            output.say(str(profile))
     try:
-        if goes_on:
+        for name in () if result.interrupted else flags["profile"]:
+            _profile(call, result, name, facts)
+        if goes_on and not result.interrupted:
             _smooth(call, result, series[0], facts)
     finally:  # the fit is reported, whatever comes of the rest
         if flags["as_json"]:
             output.say_json(facts)
     if not result.converged:
-        sys.exit(3)
+        sys.exit(output.NOT_CONVERGED)
 
 
-def _facts(call: Invocation, result: FitResult) -> dict[str, Any]:
+def _facts(result: FitResult) -> dict[str, Any]:
     names = ["n_observations", "n_missing", "converged", "message", "method", "at_bound"]
     names += ["log_likelihood", "log_likelihood_standard_error", "aic"]
     facts = output.facts(result, *names, "parameters", "standard_errors")
-    if call.flags["profile"]:
-        facts["profile_intervals"] = {p.name: p.interval() for p in _profiles(call, result)}
     return facts | {"estimate": result.parameters, "intervals": result.interval()}
 
 
@@ -147,7 +145,13 @@ def _smooth(call: Invocation, fitted: FitResult, series: Any, facts: dict[str, A
         reports.write(call, result, ahead)
 
 
-def _profiles(call: Invocation, result: FitResult) -> Iterator[Profile]:
-    for name in call.flags["profile"]:
-        with call.executor() as executor:
-            yield result.profile(name, seed=call.flags["seed"], executor=executor)
+def _profile(call: Invocation, fitted: FitResult, name: str, facts: dict[str, Any]) -> None:
+    """Report one profile. If Ctrl-C cut it short, the command ends there."""
+    with call.executor() as executor:
+        profile = fitted.profile(name, seed=call.flags["seed"], executor=executor)
+    if call.flags["as_json"]:
+        facts.setdefault("profile_intervals", {})[profile.name] = profile.interval()
+    else:
+        output.say(str(profile))
+    if profile.interrupted:
+        raise KeyboardInterrupt

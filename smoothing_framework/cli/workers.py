@@ -5,10 +5,10 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from typing import Any
 
-from smoothing_framework.support.interrupts import ENDINGS
+from smoothing_framework.support.interrupts import ENDINGS, held
 
 
 @contextlib.contextmanager
@@ -33,18 +33,26 @@ def exit_on_signals() -> Iterator[None]:
 
 @contextlib.contextmanager
 def process_pool(workers: int) -> Iterator[Executor]:
-    """A pool that does not wait for its running jobs if the command ends early."""
+    """A pool that does not wait for its running jobs if the command, or its fit, is cut short."""
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
     others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(workers, initializer=_serve) as pool:
+    unfinished: set[Future[Any]] = set()
+
+    class Pool(ProcessPoolExecutor):
+        def submit(self, job: Any, /, *arguments: Any, **options: Any) -> Future[Any]:
+            with held():  # a worker that is being forked would lose the signal, or print it
+                unfinished.add(future := super().submit(job, *arguments, **options))
+                future.add_done_callback(unfinished.discard)
+            return future
+
+    with Pool(workers, initializer=_serve) as pool:
         try:
             yield pool
-        except BaseException:
-            for process in set(multiprocessing.active_children()) - others:
+        finally:
+            for process in set(multiprocessing.active_children()) - others if unfinished else ():
                 process.kill()
-            raise
 
 
 def _serve() -> None:

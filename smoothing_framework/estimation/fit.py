@@ -82,6 +82,7 @@ def fit(
     settings = Settings(filter, smoother, n, seed, executor=executor)
     model = panel.completed(registry.resolve(StateSpaceModel, model), observations)
     parameters, series = Parameters(model, fixed), panel.read(model, observations)
+    parameters.require_room(sum(map(len, series)))
     if method in ("em", "if2") and Structure.of(model).defeats_particles:
         raise IncompatibleError(
             f'method="{method}" runs on particles, and {model.label} has a diffuse start or an '
@@ -90,24 +91,36 @@ def fit(
     if max_particles is None:
         max_particles = max(int(np.clip(_MOST_WORK // sum(map(len, series)), *_MOST_PARTICLES)), n)
     most = as_count("max_particles", max_particles, 2)
+    settings = attrs.evolve(settings, n_particles=min(n, most))
     if method == "if2" and likelihood is None:
         likelihood = selection.general(settings)
     limit, root = as_count("max_iterations", max_iterations), seeds.spawn(seed, 1)[0]
     tried: list[Objective] = []
+    plans: list[tuple[Objective, list[Optimizer]]] = []
 
     def attempt(chosen: LikelihoodMethod, final: bool) -> FitResult:
         if tried:  # it goes on from where the last likelihood failed
             objective = attrs.evolve(tried[-1], method=chosen)
         else:
             objective = Objective(
-                parameters, series, chosen, min(n, most), root, executor, limit, tick
+                parameters, series, chosen, settings.n_particles, root, executor, limit, tick
             )
         objective.farthest, objective.final = _FARTHEST[chosen.smooth], final
         tried.append(objective)
-        return _run(*_plan(objective, method, settings, starts, (most, tolerance)))
+        plans.append(_plan(objective, method, settings, starts, (most, tolerance)))
+        return _run(*plans[-1])
 
     with progress("fitting") as tick:
-        result = selection.select(model, attempt, likelihood, settings)
+        try:
+            result = selection.select(model, attempt, likelihood, settings)
+        except KeyboardInterrupt:
+            if not plans:
+                raise
+            result = FitResult.at_best_point(plans[-1][0], "it was interrupted")
+            result = attrs.evolve(result, interrupted=True)
+    objective, (first, *_) = plans[-1]
+    name, ends = f"{objective.name}, {first.name}", tuple(getattr(first, "ends", ()))
+    result = attrs.evolve(result, method=name, starts=ends)
     if not result.converged:
         warnings.warn(result.message, ConvergenceWarning, stacklevel=3)
     return result
@@ -145,15 +158,11 @@ def _run(objective: Objective, optimizers: list[Optimizer]) -> FitResult:
     try:
         for optimizer in optimizers:
             point = optimizer.maximize(objective, point)
-        result = FitResult.at_maximum(objective, point)
+        return FitResult.at_maximum(objective, point)
     except Stop as stop:
-        result = FitResult.at_best_point(objective, str(stop))
-    except KeyboardInterrupt:
-        result = FitResult.at_best_point(objective, "it was interrupted")
+        return FitResult.at_best_point(objective, str(stop))
     except (selection.Untrusted, *selection.FAILURES) as trouble:
         no_better = objective.final or (objective.latest is not None and objective.latest.exact)
         if not (objective.method.smooth and no_better and objective.visited[before:]):
             raise
-        result = FitResult.at_best_point(objective, str(trouble).rstrip("."))
-    name, ends = optimizers[0].name, getattr(optimizers[0], "ends", ())
-    return attrs.evolve(result, method=f"{objective.name}, {name}", starts=tuple(ends))
+        return FitResult.at_best_point(objective, str(trouble).rstrip("."))

@@ -42,6 +42,8 @@ class FitResult:
     starts: tuple[Iteration, ...] = ()
     """If there were several, the point that each led to, with its log-likelihood."""
     _basis: Objective | None = None
+    interrupted: bool = False
+    """Whether Ctrl-C stopped it."""
 
     @classmethod
     def at_maximum(
@@ -141,6 +143,7 @@ class FitResult:
 
         `name` is a row of `to_frame`, such as "phi" or "effects[1]". Unless `values` are given, it
         goes out from the estimate until the likelihood has fallen well past what `level` needs.
+        Ctrl-C returns the points so far, with a warning.
         """
         assert self._basis is not None
         check_executor(executor)

@@ -5,7 +5,7 @@ import functools
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -21,6 +21,7 @@ from smoothing_framework.parameters.coordinates import Parameters, magnitudes
 from smoothing_framework.support.parallel import Executor, run_all
 from smoothing_framework.support.seeds import child
 
+Estimator: TypeAlias = Callable[[Array, np.random.SeedSequence], float]
 _UNKNOWN = np.zeros(0)
 _LONGEST_STEP = 1.5  # on a log scale
 _WARM_UP, _LONG = 800, 2000  # observations: in a warm-up, and from which one pays
@@ -187,11 +188,16 @@ class Objective:
 
     def independent(self, points: Iterable[Array], n: int, near: Evaluation | None = None) -> Array:
         """An independent estimate of the log-likelihood at each point, or -inf."""
-        alone = Objective(self.parameters, self.series, self.method, n, self.root_seed)
-        calls = [functools.partial(alone._estimate, u, near, self.new_seed()) for u in points]
+        estimate = self.estimator(n, near)
+        calls = [functools.partial(estimate, u, self.new_seed()) for u in points]
         return np.array(run_all(calls, self.executor if len(calls) > 1 else None, None))
 
-    def _estimate(self, u: Array, near: Evaluation | None, seed: np.random.SeedSequence) -> float:
+    def estimator(self, n: int, near: Evaluation | None = None) -> Estimator:
+        """What `independent` runs at each point, in a form that can go to a worker."""
+        alone = Objective(self.parameters, self.series, self.method, n, self.root_seed)
+        return functools.partial(alone._estimate, near)
+
+    def _estimate(self, near: Evaluation | None, u: Array, seed: np.random.SeedSequence) -> float:
         return self.trial(u, near, seed=seed, n=self.n_particles).log_likelihood
 
     def require_working_filter(self, u: Array, n: int) -> None:
@@ -264,13 +270,17 @@ class Objective:
         seconds, values = time.perf_counter() - self.began, self.parameters.values(point.u)
         return Iteration(stage, point.n_particles, point.log_likelihood, values, seconds)
 
-    def note(self, stage: str, point: Evaluation) -> None:
-        """Add a point to the trace; raise `Stop` if that was the last one allowed."""
+    def record(self, stage: str, point: Evaluation) -> None:
+        """Add a point to the trace."""
         if self.warming_up:
             stage, point = "warm-up", point._replace(log_likelihood=math.nan)
         self.visited.append(point._replace(parts=(), term_scores=_UNKNOWN))
         self.trace.append(self.row(stage, point))
         self.tick()
+
+    def note(self, stage: str, point: Evaluation) -> None:
+        """`record`; and raise `Stop` if that was the last point allowed."""
+        self.record(stage, point)
         travelled = np.abs(point.u - self.parameters.start) * self.parameters.logarithmic
         if travelled.max(initial=0) > self.farthest:
             raise Stop(f"{self.parameters.owners[travelled.argmax()]} ran to a bound")

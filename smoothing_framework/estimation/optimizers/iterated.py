@@ -6,14 +6,15 @@ that the last one left. Here the walk's covariance follows the swarm, and not a 
 
 import contextlib
 import functools
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from smoothing_framework.errors import ImpossibleObservationError
 from smoothing_framework.estimation.objective import (
+    Estimator,
     Evaluation,
     Iteration,
     Objective,
@@ -25,7 +26,7 @@ from smoothing_framework.estimation.optimizers.swarm import Rows, Swarm
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters import broadcasting
 from smoothing_framework.parameters.coordinates import Parameters, magnitudes
-from smoothing_framework.support.parallel import run_all
+from smoothing_framework.support.parallel import as_completed
 
 _WIDEST = 0.8  # the sd of a whole pass's walk on a log scale, at first and at most
 _RESTARTS, _WIDE = 2, 2.0  # one walk this wide found an epidemic's far peak in 10 tries of 16
@@ -60,18 +61,8 @@ class IteratedFiltering(Optimizer):
         abilities = broadcasting.examine(parameters, series)
         passes = functools.partial(_passes, parameters, abilities, series, n)
         self._in_groups = groups = abilities.needs_groups
-        best: Iterable[Evaluation]
-        if len(points) == 1:
-            best = passes(points[0], new_seed())
-        else:
-            calls = [functools.partial(_listed, passes, u, new_seed()) for u in points]
-            each = run_all(calls, objective.executor, None)
-            runs = objective.independent([one[-1].u for one in each for _ in range(_RUNS)], n)
-            self.ends = [
-                objective.row("if2", one[-1]._replace(log_likelihood=pooled(some)[0]))
-                for one, some in zip(each, runs.reshape(-1, _RUNS), strict=True)
-            ]
-            best = each[int(np.argmax([end.log_likelihood for end in self.ends]))]
+        several = len(points) > 1
+        best = self._best(objective, passes, points) if several else passes(points[0], new_seed())
         for last in best:
             objective.note("if2", last)
         runs = objective.independent([last.u] * _RUNS, n)
@@ -86,9 +77,47 @@ class IteratedFiltering(Optimizer):
                     objective.note("if2", last)
         return Evaluation(last.u, covariance=last.covariance)
 
+    def _best(self, objective: Objective, passes: Any, points: list[Array]) -> list[Evaluation]:
+        """The passes from the start that led highest. Ctrl-C leaves those that were finished."""
+        own = [objective.new_seed() for _ in points]
+        search = functools.partial(_search, passes, objective.estimator(objective.n_particles))
+        calls = [
+            functools.partial(search, u, seed, [objective.new_seed() for _ in range(_RUNS)])
+            for u, seed in zip(points, own, strict=True)
+        ]
+        found: dict[int, _Search] = {}
 
-def _listed(passes: Any, *arguments: Any) -> list[Evaluation]:
-    return list(passes(*arguments))
+        def highest() -> _Search:
+            each = [found[k] for k in sorted(found)]
+            self.ends = [objective.row("if2", one.end) for one in each]
+            return max(each, key=lambda one: one.end.log_likelihood)
+
+        try:
+            with as_completed(calls, objective.executor, None) as done:
+                found.update(done)
+        except KeyboardInterrupt:
+            if found:
+                best = highest()
+                for point in best.passes:
+                    objective.record("if2", point)
+                objective.record("refine", best.end)
+            raise
+        return highest().passes
+
+
+class _Search(NamedTuple):
+    """The passes from one start, and their last point with its own log-likelihood."""
+
+    passes: list[Evaluation]
+    end: Evaluation
+
+
+def _search(
+    passes: Any, estimate: Estimator, u: Array, seed: np.random.SeedSequence, runs: Sequence[Any]
+) -> _Search:
+    found = list(passes(u, seed))
+    value = pooled([estimate(found[-1].u, one) for one in runs])[0]
+    return _Search(found, found[-1]._replace(log_likelihood=value))
 
 
 def _passes(

@@ -36,6 +36,7 @@ class Profile:
         parameters: Mapping[str, Array],
         at_bounds: Sequence[bool],
         doubts: Sequence[str],
+        interrupted: bool = False,
     ) -> None:
         self._entry, self._places, self._at_bounds = entry, points[0], at_bounds
         self._parameters, self.name, self.level = parameters, entry.label, level
@@ -50,7 +51,9 @@ class Profile:
             if math.isnan(end)
         ]
         short = [f"The profile does not reach the interval's {side} end." for side in sides]
-        self.doubts = [*doubts, *short]
+        self.interrupted = interrupted
+        """Whether Ctrl-C stopped it."""
+        self.doubts = [*["The profile was interrupted."] * interrupted, *doubts, *short]
         """What went wrong, as sentences; a `ConvergenceWarning` has given them."""
 
     def cutoff(self, level: float | None = None) -> float:

@@ -1,13 +1,14 @@
 """Where a profile's points go: out from the estimate, each starting from those before it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smoothing_framework.errors import UnavailableError
+from smoothing_framework.errors import LimitError, UnavailableError
 from smoothing_framework.estimation.objective import Evaluation, Objective, Stop
 from smoothing_framework.estimation.optimizers.response_surface import ResponseSurface
 from smoothing_framework.estimation.optimizers.trust_region import TrustRegion
@@ -26,7 +27,13 @@ _LONGEST_STEP, _MOST_PARTICLES = 4.0, 32_000  # the first is on a log scale
 _BEYOND = 0.5  # the depth that the level needs
 _FARTHEST = 15.0  # on a log scale, from the estimate and from zero: as good as the bound
 _MOST_POINTS, _MOST_FAILURES = 30, 3  # on a side
+_MOST_VALUES = 10_000  # the choice of a start for each grows with their number
 _HIGHER = 0.5  # than the fit's log-likelihood, beyond the noise of both
+
+
+def _count(values: Any) -> int:
+    """Without making an array of a range."""
+    return len(values) if isinstance(values, Sequence) else int(np.size(values))
 
 
 class Profiler:
@@ -44,27 +51,35 @@ class Profiler:
         """At the estimate, and at `values` or else as far as `level` needs."""
         entry, depth = self._entry, normal_quantile(level) + _BEYOND
         if values is not None:
+            if (count := _count(values)) > _MOST_VALUES:
+                raise LimitError(
+                    f"A profile takes a fit for each value, and at most {_MOST_VALUES}; got "
+                    f"{count}. Twenty are plenty, or leave values out."
+                )
             values = np.ravel(
                 Domain(lower=entry.bounds[0], upper=entry.bounds[1]).convert("values", values)
             )
-        centre, reached = entry.place_at(self._fit.u), [False, False]
+        centre, reached, interrupted = entry.place_at(self._fit.u), [False, False], False
         with progress("profiling") as self._tick:
             if not self._add(centre):
                 raise UnavailableError(
                     f"No profile can be had at the estimate: {self._failures[centre]}."
                 )
-            if values is None:
-                reached = [self._go_out(centre, sign, depth) for sign in (-1, 1)]
-            else:
-                for place in sorted(
-                    set(entry.place(values).tolist()) - {centre}, key=lambda p: abs(p - centre)
-                ):
-                    self._add(place)
+            try:
+                if values is None:
+                    for side, sign in enumerate((-1, 1)):
+                        reached[side] = self._go_out(centre, sign, depth)
+                else:
+                    places = set(entry.place(values).tolist()) - {centre}
+                    for place in sorted(places, key=lambda p: abs(p - centre)):
+                        self._add(place)
+            except KeyboardInterrupt:
+                interrupted = True
         points = sorted(self._points.items())
         table = np.array([(place, one.log_likelihood, one.standard_error) for place, one in points])
         rows = np.array([self._parameters.flat(point.u) for _, point in points])
         columns = dict(zip(self._parameters.layout.labels(), rows.T, strict=True))
-        return Profile(entry, level, table.T, columns, reached, self._doubts())
+        return Profile(entry, level, table.T, columns, reached, self._doubts(), interrupted)
 
     def _go_out(self, centre: float, sign: int, goal: float) -> bool:
         """Add points on one side; return whether they came to the parameter's bound."""
