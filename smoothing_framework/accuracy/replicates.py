@@ -16,6 +16,7 @@ from smoothing_framework.engine import diagnostics
 from smoothing_framework.engine.choice import Attempt
 from smoothing_framework.engine.results import SmoothingResult
 from smoothing_framework.engine.runner import Job
+from smoothing_framework.engine.settings import require_replicates
 from smoothing_framework.errors import UnavailableError
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
@@ -78,6 +79,7 @@ def try_replicates(
     executor: Executor,
 ) -> list["ReplicatedResult | Exception"]:
     """`replicate`, with the first tolerated error in place of a result that had one."""
+    require_replicates(count * len(attempts))
     jobs, groups = prepare(attempts, executor), []
     for attempt, job, seed in zip(attempts, jobs, job_seeds, strict=True):
         calls = []

@@ -14,7 +14,7 @@ from smoothing_framework.accuracy.replicates import outcome
 from smoothing_framework.accuracy.study_file import Cell, StudyFile
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.runner import Job
-from smoothing_framework.engine.settings import Settings
+from smoothing_framework.engine.settings import Settings, require_replicates
 from smoothing_framework.errors import InputError
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
@@ -91,6 +91,7 @@ def run_study(
             f"A horizon of {max(lengths)} needs {max(lengths) + 1} observations; there are "
             f"{len(whole.observations)}."
         )
+    require_replicates(count * len(methods) * len(lengths) * len(sizes))
     settings = {
         "smoothers": methods,
         "horizons": lengths,

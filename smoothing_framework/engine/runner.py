@@ -36,6 +36,7 @@ from smoothing_framework.support.seeds import Seed
 from smoothing_framework.support.spelling import suggests_keywords
 
 _SCALAR_BYTES = 8  # a state's size until the first particles show it
+_BYTES_A_DRAW = 96  # a simulated state and observation, as NumPy scalars in lists and in arrays
 _WORKING_ARRAYS = 8  # of states and of weights, alive at once within a step
 
 
@@ -176,6 +177,7 @@ def simulate(model: StateSpaceModel, n_observations: int, seed: Seed = None) -> 
     length = as_count("n_observations", n_observations)
     model.require("sample_observation", needed_by="simulate")
     rng = np.random.default_rng(seeds.spawn(seed, 4)[-1])  # apart from a run's, on the same seed
+    memory.require(_BYTES_A_DRAW * length, f"Simulating {length} observations")
     states, observations = [], []
     if Structure.of(model).initial.diffuse:
         mean, noise, _ = initial_parts(cast(GaussianTransitionModel, model))
@@ -211,9 +213,14 @@ def pose(
             "has no whole series. Use sf.smooth, or a filter that only looks back."
         )
     problem.filter.check(model)
-    n = problem.n_particles
-    memory.require(_working_bytes(n, _SCALAR_BYTES), f"A step of {n} particles", "Use fewer.")
+    require_step(problem.n_particles)
     return problem
+
+
+def require_step(n: int, state_size: int = 1) -> None:
+    """Raise unless one step of n particles fits in memory."""
+    size = _working_bytes(n, state_size * _SCALAR_BYTES)
+    memory.require(size, f"A step of {n} particles", "Use fewer.")
 
 
 def check_fit(

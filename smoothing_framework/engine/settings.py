@@ -8,10 +8,18 @@ from smoothing_framework.engine import registry
 from smoothing_framework.interfaces import fields
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother
+from smoothing_framework.support import memory
 from smoothing_framework.support.parallel import Executor, check_executor
 from smoothing_framework.support.seeds import Seed
 
 DEFAULT_FILTER, DEFAULT_SMOOTHER = "bootstrap", "ffbsi"
+_BYTES_A_REPLICATE = 4000  # the seeds, calls and outcomes of its two runs, on the shortest series
+
+
+def require_replicates(count: int) -> None:
+    """Raise unless the records of so many, over all series or cells, fit in memory."""
+    if count > 1:
+        memory.require(_BYTES_A_REPLICATE * count, f"Running {count} replicates", "Use fewer.")
 
 
 def _filter(given: Any) -> ForwardFilter | None:
@@ -37,6 +45,7 @@ class Settings:
 
     def __attrs_post_init__(self) -> None:
         check_executor(self.executor)
+        require_replicates(self.replicates)
 
     @property
     def automatic(self) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.diagnostics import Doubts, lasting_collapse, warn_of
 from smoothing_framework.engine.forward_summaries import pooled_terms
-from smoothing_framework.engine.settings import Settings
+from smoothing_framework.engine.settings import Settings, require_replicates
 from smoothing_framework.errors import ComponentError
 from smoothing_framework.estimation import selection
 from smoothing_framework.estimation.objective import pooled, unsteady
@@ -72,6 +72,7 @@ def log_likelihood(
     settings = Settings(None, None, n_particles, seed, replicates, executor)
     given, n = panel.split(model, observations), settings.n_particles
     model, series = panel.matched(model, given)
+    require_replicates(settings.replicates * len(series))
     own, *each = (root.spawn(len(series)) for root in seeds.spawn(seed, 1 + settings.replicates))
 
     @np.errstate(all="ignore")

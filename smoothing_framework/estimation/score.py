@@ -8,7 +8,7 @@ import numpy as np
 from smoothing_framework.accuracy.errorbar import ErrorBar, second_count
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.diagnostics import Doubts, warn_of
-from smoothing_framework.engine.settings import Settings
+from smoothing_framework.engine.settings import Settings, require_replicates
 from smoothing_framework.engine.statistics.gradients import score_terms
 from smoothing_framework.errors import UnavailableError
 from smoothing_framework.estimation import selection
@@ -91,9 +91,11 @@ def score(
     model = panel.completed(registry.resolve(StateSpaceModel, model), observations, False)
     settings = Settings(filter, smoother, n_particles, seed, replicates, executor)
     parameters, n, count = Parameters(model, fixed), settings.n_particles, settings.replicates
+    series = panel.read(model, observations)
+    parameters.require_room(sum(map(len, series)))
+    require_replicates(count * len(series))
     sizes = [n] * count + ([second_count(n)] * count if count > 1 else [])
     draws = list(zip(seeds.spawn(seed, len(sizes)), sizes, strict=True))
-    series = panel.read(model, observations)
 
     def attempt(method: LikelihoodMethod, final: bool) -> tuple[Array, list[Doubts], str]:
         objective = Objective(parameters, series, method, n, draws[0][0], executor)

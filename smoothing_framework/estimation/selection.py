@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
@@ -10,6 +11,7 @@ import numpy as np
 from smoothing_framework.compat.likelihoods import FilterLikelihood, ranked_filters
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.ranking import is_built_in, ready
+from smoothing_framework.engine.runner import require_step
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import (
     ComponentError,
@@ -27,6 +29,7 @@ from smoothing_framework.support import faults
 from smoothing_framework.support.parallel import Executor, Parcel, run_all
 
 T = TypeVar("T")
+_ALWAYS_FIT = 10_000  # particles: not worth a call of the model, to learn the size of a state
 
 BAD_VALUES = (ImpossibleObservationError, ComponentError, InputError, OverflowError)
 """What a model raises at parameter values that are of no use."""
@@ -49,6 +52,8 @@ def select(
     Its second argument is true if the likelihood was named or is the last. It must then report
     any doubts, and not raise `Untrusted`.
     """
+    if settings.n_particles > _ALWAYS_FIT:
+        require_step(settings.n_particles, math.prod(Structure.of(model).state_shape))
     if likelihood is not None:
         last = _named(registry.resolve(LikelihoodMethod, likelihood), settings)
     else:

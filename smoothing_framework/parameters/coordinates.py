@@ -7,7 +7,7 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
-from smoothing_framework.errors import IncompatibleError, InputError
+from smoothing_framework.errors import IncompatibleError, InputError, LimitError
 from smoothing_framework.interfaces.fields import LAG_SIGNS
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
@@ -20,10 +20,13 @@ from smoothing_framework.parameters.transforms import (
     Stationary,
     Transform,
 )
+from smoothing_framework.support import memory
 from smoothing_framework.support.layout import Layout
 from smoothing_framework.support.spelling import unknown_name
 
 _STEP = 1e-5  # near the cube root of the precision, where rounding and truncation errors meet
+_MOST_COORDINATES = 10_000  # their information would take 1e8 evaluations of the likelihood
+_COPIES = 8  # of the matrices of steps and of scores, alive at once in a second difference
 
 
 class Parameters:
@@ -109,6 +112,15 @@ class Parameters:
     def declared(model: StateSpaceModel) -> dict[str, Field]:
         """Every `attrs` field of the model, and of the values that it holds, by dotted name."""
         return dict(fields(model))
+
+    def require_room(self, n_terms: int) -> None:
+        """Raise unless their matrices can be had, and the scores of so many observations."""
+        n, name = len(self.start), max(self.names, key=lambda k: self.transforms[k].free.sum())
+        what = f"Estimating {n} parameters"
+        advice = f"Hold some with fixed=, starting with {name}, or give them a structure."
+        if n > _MOST_COORDINATES:
+            raise LimitError(f"{what} is beyond the limit of {_MOST_COORDINATES}. {advice}")
+        memory.require(8 * _COPIES * n * (n + n_terms), what, advice)
 
     def flat(self, u: Array) -> Array:
         """Every entry of every parameter, at u."""

@@ -40,6 +40,9 @@ class OnCommonNumbers(sf.Likelihood):
         final: bool,
     ) -> None:
         self._twisted, self._final, self._seed = twisted, final, int(rng.integers(2**63))
+        length = len(twisted.observed.rows)
+        what = f"Keeping the parents of {n} particles over {length} steps"
+        sf.require_memory(16 * n * length, what, "Use fewer particles.")
         self._parents: list[Parents | None] = []
         self.n_particles, self.misgivings = n, misgivings
         self.terms = self._run(twisted, rng)

@@ -81,6 +81,8 @@ class FilteringLaws:
     def forecast(self, model: sf.StateSpaceModel, steps: int) -> tuple[GaussianLaws, GaussianLaws]:
         """The laws of the next states and observations."""
         values, (mean, cov) = self.forward.values, self.last()
+        width = len(mean) + values[0].size
+        sf.require_memory(16 * steps * width**2, f"A forecast of {steps} steps")
         later = np.zeros((steps + 1, *values.shape[1:]))
         later[0] = np.nan
         system = system_of(model, sf.Observations(later, False), len(values) - 1)

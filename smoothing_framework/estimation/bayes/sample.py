@@ -65,6 +65,7 @@ def sample_posterior(
     prior = JointPrior.of(model, priors, fixed)
     settings = Settings(filter, None, 1, executor=executor)
     start = prior.parameters.start
+    prior.parameters.require_room(0)
     memory.require(
         (_CHAIN_BYTES + _VALUE_BYTES * len(start) * n_draws) * n_chains,
         f"Keeping {n_chains} chains of {n_draws} draws",

@@ -12,12 +12,15 @@ from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.coordinates import Parameters
+from smoothing_framework.support import memory
 from smoothing_framework.support.spelling import unknown_name
 
 Starts: TypeAlias = int | Iterable[StateSpaceModel | Mapping[str, Any]]
 """A count, or the starts themselves: models, or values for some of the free parameters."""
 
 _SCATTER, _TRIES = math.log(3), 100  # the tries are for each start
+# What a search keeps of its passes, which may be 50: each has a point, with a covariance matrix.
+_BYTES_A_START, _BYTES_AN_ENTRY = 25_000, 400
 
 
 def starting_points(
@@ -29,6 +32,8 @@ def starting_points(
         starts = [starts]
     if isinstance(starts, numbers.Number | str) or not isinstance(starts, Iterable):
         found, count = [u], as_count("starts", starts)
+        size = count * (_BYTES_A_START + _BYTES_AN_ENTRY * len(u) ** 2)
+        memory.require(size, f"Searching from {count} start(s)", "Use fewer.")
         for _ in range(_TRIES * count):
             shifts = rng.uniform(-_SCATTER, _SCATTER, len(u))
             point = np.where(parameters.logarithmic | (u == 0), u + shifts, u * np.exp(shifts))
