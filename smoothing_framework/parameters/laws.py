@@ -13,6 +13,7 @@ from smoothing_framework.parameters.transforms import Ordered, Probabilities, Tr
 
 _LEAST_MASS = 1e-6  # within the range; a difference of `cdf` under this has lost too many digits
 _LEAST_HEIGHT = 1e-6  # of the density in the range, over that at the median: less is a mistake
+_START_SHARES = 0.5, 0.999, 0.001  # quantiles to start from, since a median may round onto a bound
 _CELLS = 4000  # for each entry, in an integral over its values: the error is near 1 / _CELLS^2
 
 
@@ -175,13 +176,18 @@ class _Entries(Law):
 
     def within(self, value: Any) -> Array:
         entries = np.asarray(value)[self._free]
+        return self._moved(entries, self._inside(entries))
+
+    def _inside(self, entries: Array) -> Array:
         inside = (self.range[0] < entries) & (entries < self.range[1])
-        inside &= np.isfinite(self._apply("logpdf", entries))
-        return self._moved(entries, inside)
+        return np.asarray(inside & np.isfinite(self._apply("logpdf", entries)))
 
     def _moved(self, entries: Array, inside: Array) -> Array:
-        medians = self._apply("ppf", self._below + self._mass / 2)
-        return self._filled(np.where(inside, entries, medians))
+        for share in _START_SHARES:
+            quantiles = self._apply("ppf", self._below + self._mass * share)
+            if (inside := self._inside(entries := np.where(inside, entries, quantiles))).all():
+                break
+        return self._filled(entries)
 
 
 class _OrderedEntries(_Entries):

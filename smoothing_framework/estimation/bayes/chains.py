@@ -9,12 +9,15 @@ import attrs
 import numpy as np
 
 from smoothing_framework.errors import ComponentError
-from smoothing_framework.estimation.bayes.target import ModelTarget
+from smoothing_framework.estimation.bayes.target import ModelTarget, distance
+from smoothing_framework.estimation.objective import Evaluation
 from smoothing_framework.interfaces.sampler import Sampler, SamplerState, SamplerStep
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.parallel import Executor, as_completed, progress
 
 CHUNK_SECONDS = 2.0  # the most work that an interruption loses, and the time between checkpoints
+_STORING = 0.03  # the share of the time that checkpoints may take: large ones come less often
+_KEPT_FAILURES = 10  # several, since the posterior may reach further on one side of its mode
 _TICKS = 100  # of the progress bar
 
 
@@ -29,6 +32,8 @@ class Chain:
     log_evidence: float | None = None
     n_failures: int = 0
     failure: str = ""
+    failed_at: list[list[float]] = attrs.Factory(list)
+    """The failures that were nearest to the mode, the nearest first. `failure` is its reason."""
 
     @classmethod
     def new(cls, seed: np.random.SeedSequence, size: int) -> "Chain":
@@ -52,11 +57,19 @@ def advanced(
         found.append(step.draws)
         if count >= n_draws or time.monotonic() > end:
             break
-    failures = chain.n_failures + len(target.failures), next(iter(target.failures), chain.failure)
+    failures = _with_failures(chain, target)
     draws = np.concatenate(found)[:n_draws]
     return Chain(
         dict(rng.bit_generator.state), draws, state, step.progress, step.log_evidence, *failures
     )
+
+
+def _with_failures(chain: Chain, target: ModelTarget) -> tuple[int, str, list[list[float]]]:
+    mode = Evaluation(target.mode, covariance=target.covariance)
+    known = [*((np.array(u), chain.failure) for u in chain.failed_at), *target.failures]
+    nearest = sorted(known, key=lambda pair: distance(mode, pair[0]))[:_KEPT_FAILURES]
+    reason = nearest[0][1] if nearest else chain.failure
+    return chain.n_failures + len(target.failures), reason, [u.tolist() for u, _ in nearest]
 
 
 def _check(sampler: Sampler, step: Any, size: int) -> None:
@@ -80,20 +93,28 @@ def run(
     store: Callable[[Sequence[Chain]], None],
 ) -> None:
     """Bring each chain to `n_draws`, in place, so that an interruption leaves the work so far."""
-    shown = 0
-    with progress("sampling", _TICKS) as tick:
-        while due := [k for k, chain in enumerate(chains) if len(chain.draws) < n_draws]:
-            seconds = CHUNK_SECONDS / (len(due) if executor is None else 1)
-            calls = [
-                functools.partial(advanced, sampler, target, chains[k], n_draws, seconds)
-                for k in due
-            ]
-            try:
-                with as_completed(calls, executor, None) as done:
-                    for position, chain in done:
-                        chains[due[position]] = chain
-            finally:
-                store(chains)
-            for _ in range(int(_TICKS * np.mean([chain.progress for chain in chains])) - shown):
-                shown += 1
-                tick()
+    shown, next_store = 0, 0.0
+    try:
+        with progress("sampling", _TICKS) as tick:
+            while any(len(chain.draws) < n_draws for chain in chains):
+                if (now := time.monotonic()) >= next_store:
+                    store(chains)
+                    next_store = now + (time.monotonic() - now) / _STORING
+                _advance_all(sampler, target, chains, n_draws, executor)
+                for _ in range(int(_TICKS * np.mean([chain.progress for chain in chains])) - shown):
+                    shown += 1
+                    tick()
+    finally:
+        store(chains)
+
+
+def _advance_all(
+    sampler: Sampler, target: ModelTarget, chains: list[Chain], n_draws: int, executor: Executor
+) -> None:
+    due = [k for k, chain in enumerate(chains) if len(chain.draws) < n_draws]
+    seconds = CHUNK_SECONDS / (len(due) if executor is None else 1)
+    calls = [functools.partial(advanced, sampler, target, chains[k], n_draws, seconds) for k in due]
+    with as_completed(calls, executor, None) as done:
+        for position, chain in done:
+            finished = len(chain.draws) == n_draws  # then its state, which may be large, can go
+            chains[due[position]] = attrs.evolve(chain, state=None) if finished else chain

@@ -12,9 +12,10 @@ from smoothing_framework.accuracy.errorbar import log_mean_exp
 from smoothing_framework.engine.summaries.forecast import Forecast
 from smoothing_framework.engine.summaries.tables import as_html
 from smoothing_framework.errors import UnavailableError
+from smoothing_framework.estimation.bayes import doubts
 from smoothing_framework.estimation.bayes.chains import Chain
 from smoothing_framework.estimation.bayes.states import Mixture, representatives
-from smoothing_framework.estimation.bayes.target import ModelTarget, distance
+from smoothing_framework.estimation.bayes.target import ModelTarget
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.sampler import Sampler
@@ -24,9 +25,6 @@ from smoothing_framework.numerics.arrays import Array
 if TYPE_CHECKING:
     import pandas as pd
 
-_R_HAT, _ESS = 1.05, 100  # past these, the draws say little of the posterior
-_STUCK, _LEAST_STUCK = 0.1, 30  # the share of a chain, and the draws, that may repeat one value
-_FAILURES = 0.05  # for each draw
 _RUNS = 200  # draws at which the states are smoothed
 
 
@@ -55,15 +53,27 @@ class Posterior:
         self._flat = np.reshape(flat, (*self._u.shape[:2], len(self.labels)))
         self.draws: dict[str, Array] = self._parameters.layout.restore(self._flat)
         """By parameter: (n_chains, n_draws, *its shape), without the warm-up."""
-        stopped = [f"It was interrupted, with {self._u.shape[1]} draws in a chain."] * interrupted
-        noisy = target.doubts if sampler.uses_likelihood else []
-        self.doubts = [
-            *stopped,
-            *noisy,
-            *self._troubles(chains, target.is_noisy),
-            *self._missed(target),
-        ]
+        self.doubts: list[str] = []
         """What the diagnostics found wrong, as sentences."""
+        try:
+            self.doubts += target.doubts if sampler.uses_likelihood else []
+            self._check(target, chains, thorough=not interrupted)
+        except KeyboardInterrupt:
+            interrupted = True
+        if interrupted:
+            self.doubts.insert(0, f"It was interrupted, with {self._u.shape[1]} draws in a chain.")
+
+    def _check(self, target: ModelTarget, chains: Sequence[Chain], thorough: bool) -> None:
+        if self._u.shape[1] < convergence.FEWEST_DRAWS:
+            self.doubts.append("There are too few draws to judge.")
+            return
+        u = self._u.reshape(-1, self._u.shape[2])
+        self.doubts += doubts.of_mixing(self._u, self.labels, self._diagnostics, target.is_noisy)
+        self.doubts += doubts.of_failures(target, chains, u, thorough)
+        self.doubts += doubts.of_modes(target, u, self._evidence)
+        self.doubts += doubts.of_evidence(target, self._evidence)
+        self.doubts += doubts.of_rounding(self._parameters, u)
+        self.doubts += doubts.of_labels(target, u) if thorough else []
 
     @property
     def labels(self) -> list[str]:
@@ -176,44 +186,6 @@ class Posterior:
     def _require_draws(self) -> None:
         if self._u.shape[1] < convergence.FEWEST_DRAWS:
             raise UnavailableError(f"There are only {self._u.shape[1]} draws in a chain.")
-
-    def _missed(self, target: ModelTarget) -> list[str]:
-        u = self._u.reshape(-1, self._u.shape[2])
-        near = 2 + math.sqrt(u.shape[1])
-        return [
-            f"The chains missed another mode, near {self._parameters.values(mode.u)}. Use "
-            'method="smc2", or priors that rule it out.'
-            for mode in target.other_modes
-            if len(u) and distance(mode, u) > near
-        ]
-
-    def _troubles(self, chains: Sequence[Chain], noisy: bool) -> list[str]:
-        length = self._u.shape[1]
-        if length < convergence.FEWEST_DRAWS:
-            return ["There are too few draws to judge."]
-        found, labels, measured = [], np.array(self.labels), self._diagnostics
-        if (apart := measured["r_hat"] > _R_HAT).any():
-            found.append(
-                f"The chains disagree on {', '.join(labels[apart][:5])}: R-hat is up to "
-                f"{np.nanmax(measured['r_hat']):.3g}. Take more draws, and look for several modes."
-            )
-        ess = np.fmin(measured["ess_bulk"], measured["ess_tail"])
-        if (few := ess < _ESS).any():
-            found.append(
-                f"The draws of {', '.join(labels[few][:5])} are worth only {np.nanmin(ess):.0f} "
-                "independent ones. Take more."
-            )
-        moves = [np.flatnonzero(np.r_[True, np.diff(u, axis=0).any(axis=1), True]) for u in self._u]
-        stay = max(int(np.diff(one).max()) for one in moves)
-        if stay > min(max(_STUCK * length, _LEAST_STUCK), length - 1):
-            advice = " More particles may free it." * noisy
-            found.append(f"A chain stuck at one value for {stay} draws.{advice}")
-        if (failed := sum(c.n_failures for c in chains)) > _FAILURES * length * len(chains):
-            why = next(c.failure for c in chains if c.failure)
-            found.append(
-                f"At {failed} points the likelihood could not be had, and counted as zero: {why}"
-            )
-        return found
 
     def __repr__(self) -> str:
         head = f"{len(self._u)} chains of {self._u.shape[1]} draws, by {self.method}."

@@ -8,25 +8,39 @@ import attrs
 import numpy as np
 
 from smoothing_framework.engine.settings import Settings
-from smoothing_framework.errors import ImpossibleObservationError, InputError, SmoothingError
+from smoothing_framework.errors import (
+    ComponentError,
+    ImpossibleObservationError,
+    InputError,
+    SmoothingError,
+)
 from smoothing_framework.estimation.objective import Evaluation, variance_of
 from smoothing_framework.estimation.optimizers.laplace import laplace_approximation
-from smoothing_framework.estimation.selection import FAILURES, Untrusted, bind, name_of, select
+from smoothing_framework.estimation.selection import (
+    FAILURES,
+    Untrusted,
+    bind,
+    general,
+    name_of,
+    select,
+)
 from smoothing_framework.interfaces.likelihood import Likelihood, LikelihoodMethod
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.sampler import Target
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.priors import JointPrior
 
 _VARIANCE = 0.8  # of the log-likelihood: about the best for the cost (Doucet and others, 2015)
 _TOO_NOISY = 4.0  # and that at which chains stick
 _SEARCHING, _MOST = 2000, 50_000  # particles: in the search for the mode, and at all
+_CHECKING = 200  # particles, in a run that looks for a model's faults: fewer are no quicker
 _RUNS = 20  # from which the variance is measured, to within a third
 _MOST_GROWTH, _GOOD_ENOUGH, _MOST_ROUNDS = 10, 0.4, 6  # of N: a factor, a relative change, a count
 _PRIOR_STARTS, _OTHER_STARTS = 8, 2  # that are drawn; and that a search for a mode goes on from
 _APART = 4.0  # sds, beyond those that the dimension explains, between modes that are distinct
-_NEGLIGIBLE = 4.0  # in logs, the mass by which a mode is behind the best
+NEGLIGIBLE = 4.0  # in logs, the mass by which a mode is behind the best
 
 
 @attrs.define(eq=False)
@@ -46,8 +60,10 @@ class ModelTarget(Target):
     other_modes: Sequence[Evaluation] = ()
     """Those that seem to have a fair share of the mass."""
     doubts: list[str] = attrs.Factory(list)
-    failures: list[str] = attrs.Factory(list)
-    """Why the likelihood could not be had, each time that it counted as zero for that reason."""
+    log_mass: float = -math.inf
+    """Of the mode, by Laplace's approximation."""
+    failures: list[tuple[Array, str]] = attrs.Factory(list)
+    """Where and why the likelihood could not be had, each time that it counted as zero for that."""
 
     @property
     def is_noisy(self) -> bool:
@@ -74,12 +90,33 @@ class ModelTarget(Target):
         return self.prior.sample(rng)
 
     def log_likelihood_terms(self, rng: np.random.Generator, u: Array) -> Array:
+        terms, why = np.full(sum(map(len, self.series)), -math.inf), ""
         try:
-            return self.terms(rng, u)
+            terms = self.terms(rng, u)
+        except ImpossibleObservationError:
+            pass
         except FAILURES as fault:
-            if not isinstance(fault, ImpossibleObservationError):
-                self.failures.append(str(fault))
-            return np.full(sum(map(len, self.series)), -math.inf)
+            why = str(fault) if isinstance(fault, SmoothingError) else repr(fault)
+        if terms.sum() == -math.inf and (why := why or self.fault_at(u)):
+            self.failures.append((u.copy(), why))
+        return terms
+
+    @np.errstate(all="ignore")
+    def fault_at(self, u: Array) -> str:
+        """What is wrong with the model's output at u, on states that it reaches; or "".
+
+        A grid or a guide also asks for states that the model cannot reach, so it takes a NaN to
+        mean a density of zero. A bootstrap filter, on a seed of its own, tells the two apart.
+        """
+        model, rng = self.model(u), np.random.default_rng(0)
+        if self.method.provides("using") or Structure.of(model).linear_gaussian:
+            return ""
+        method, seeds = general(Settings()), _seed(rng).spawn(len(self.observations))
+        try:
+            bind(method, model, self.observations, seeds, _CHECKING)
+        except FAILURES as fault:
+            return str(fault) if isinstance(fault, ComponentError) else ""
+        return ""
 
     @np.errstate(all="ignore")
     def terms(self, rng: np.random.Generator, u: Array) -> Array:
@@ -204,7 +241,8 @@ def _heaviest_mode(target: ModelTarget, rng: np.random.Generator, first: Evaluat
     flipped = first.u * (1 - 2 * np.eye(size))
     drawn = [target.sample_prior(rng) for _ in range(_PRIOR_STARTS * target.has_prior_draws)]
     modes, reach = [first], _APART + math.sqrt(size)
-    starts = [(density(u), u) for u in [*flipped, *drawn] if distance(first, u) > reach]
+    finite = (u for u in [*flipped, *drawn] if np.isfinite(u).all())
+    starts = [(density(u), u) for u in finite if distance(first, u) > reach]
     for height, u in sorted(starts, key=lambda pair: -pair[0])[:_OTHER_STARTS]:
         # A start from which it is uphill all the way to the known mode leads there.
         way = [height, *(density(u + share * (first.u - u)) for share in (0.25, 0.5, 0.75, 1))]
@@ -212,8 +250,9 @@ def _heaviest_mode(target: ModelTarget, rng: np.random.Generator, first: Evaluat
             found = laplace_approximation(density, u, parameters.logarithmic, noise)
             modes += [found] * all(distance(one, found.u) > reach for one in modes)
     masses = np.array([density(one.u) + np.linalg.slogdet(one.covariance)[1] / 2 for one in modes])
-    best, close = int(masses.argmax()), masses >= masses.max() - _NEGLIGIBLE
+    best, close = int(masses.argmax()), masses >= masses.max() - NEGLIGIBLE
     target.other_modes = [one for k, one in enumerate(modes) if close[k] and k != best]
+    target.log_mass = masses[best] + size * math.log(2 * math.pi) / 2
     return modes[best]
 
 
