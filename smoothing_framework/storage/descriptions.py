@@ -1,7 +1,10 @@
 """Components as JSON, so that a stored file can rebuild them or tell that it met others."""
 
 import dataclasses
+import datetime
 import hashlib
+import numbers
+import zlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -16,6 +19,8 @@ from smoothing_framework.interfaces.fields import is_parameter
 from smoothing_framework.numerics.arrays import Array
 
 _COLLECTIONS = Mapping, tuple, list
+# Their text gives their value. That of other objects may hold an address, which varies by run.
+_CELLS = str, numbers.Number, np.generic, datetime.date, datetime.timedelta
 _DEEPEST = 8  # levels of nesting, so that a value that holds itself has a finite description
 
 
@@ -58,9 +63,14 @@ def _differences(stored: Any, value: Any, name: str, prefix: str, may_grow: bool
         for key, part in was["options"].items():
             label = f"{name}." + key.strip("'") if isinstance(value, _COLLECTIONS) else prefix + key
             yield from _differences(part, parts.get(key), label, f"{label}.", key not in fixed)
-    elif (array is not None or was != {"type": type(value).__name__}) and describe(value) != stored:
+    elif not _went_by_type(was, value) and describe(value) != stored:
         before, now = _in_short(stored), _in_short(describe(value))
         yield f"{name} differs" if before == now else f"{name} was {before} and is {now}"
+
+
+def _went_by_type(stored: dict[str, Any], value: Any) -> bool:
+    """Whether only its type was stored, as any version may have done for what is not numbers."""
+    return stored == {"type": type(value).__name__} and _plain_numbers(value) is None
 
 
 def _is_alike(stored: dict[str, Any], value: Any) -> bool:
@@ -103,7 +113,17 @@ def _rebuild(stored: Any) -> Any:
 
 
 def _numbers(value: Any) -> Array | None:
-    """The value as an array of one axis or more, if it is one."""
+    """The value as an array of one axis or more. A table's text and dates go by checksums."""
+    if (array := _plain_numbers(value)) is not None or not getattr(value, "ndim", 0):
+        return array
+    if not (isinstance(value, np.ndarray) or hasattr(value, "to_numpy")):
+        return None
+    cells = np.asarray(value, object)
+    texts = (str(c) if isinstance(c, _CELLS) else type(c).__name__ for c in cells.flat)
+    return np.reshape([zlib.crc32(text.encode(errors="replace")) for text in texts], cells.shape)
+
+
+def _plain_numbers(value: Any) -> Array | None:
     try:
         array = np.asarray(None if isinstance(value, Component | Mapping) else value)
     except (TypeError, ValueError):

@@ -4,20 +4,16 @@ Names and fields tell most apart. Code that has the same name and fields is told
 at a few stored states.
 """
 
-import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 
 from smoothing_framework.errors import (
     CheckpointError,
     ComponentError,
     IncompatibleError,
-    SmoothingError,
 )
-from smoothing_framework.interfaces.likelihood import LikelihoodMethod
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.smoothers.functionals import (
@@ -25,15 +21,12 @@ from smoothing_framework.interfaces.smoothers.functionals import (
     Functionals,
     unpack,
 )
-from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.storage.descriptions import describe, difference
 
 N_PROBE_STATES = 3  # several, since two densities may agree at any one state
 _MOST_VALUES = 64  # of one probe, so that a large functional leaves the header small
 _RTOL, _ATOL = 1e-8, 1e-12  # another machine may round the same code differently
-_PROBE_TIMES, _PROBE_PARTICLES = 10, 100  # few, so that a likelihood's probe is quick
-_OFFSET = 1000.0  # on its terms: `_RTOL` then allows 1e-5, as a quadrature may pick other nodes
 
 
 class Probe(NamedTuple):
@@ -84,11 +77,17 @@ def match(
 
 
 def fingerprint_run(
-    settings: Mapping[str, Any], entropy: list[int], probes: Sequence[float] = ()
+    settings: Mapping[str, Any],
+    entropy: list[int],
+    probes: Sequence[float] = (),
+    laws: Mapping[str, float] | None = None,
 ) -> dict[str, Any]:
-    """What `match_run` needs, as JSON. `probes` are values of the code that the run calls."""
+    """What `match_run` needs, as JSON.
+
+    `probes` are values of the code that the run calls, and `laws` are checksums of it, by name.
+    """
     described = {key: describe(value) for key, value in settings.items()}
-    code = {"probes": list(map(repr, probes))} if probes else {}
+    code = {key: one for key, one in [("probes", list(map(repr, probes))), ("laws", laws)] if one}
     return {"entropy": entropy, **code, "settings": described}
 
 
@@ -98,6 +97,7 @@ def match_run(
     entropy: list[int] | None,
     what: str,
     probes: Sequence[float] = (),
+    laws: Mapping[str, float] | None = None,
 ) -> None:
     """Raise unless a run with these settings is the stored one. With no `entropy`, any will do.
 
@@ -110,6 +110,9 @@ def match_run(
             "the code of the model or likelihood" if was.get("likelihood") else "the model's code"
         )
         changes.append(f"the priors or {code} differ")
+    if laws and (sums := stored.get("laws")):
+        edited = (k for k in {**sums, **laws} if not _close([sums.get(k, 0)], [laws.get(k, 0)]))
+        changes += [f"{name} differs" for name in edited]
     if entropy not in (None, stored["entropy"]):
         changes.append("the seed differs")
     if change := next(filter(None, changes), None):
@@ -127,38 +130,6 @@ def digest(series: Iterable[Any]) -> str:
 def first_seen(series: Iterable[Any]) -> tuple[int, Any] | None:
     """The time and value of the first observation that is not missing."""
     return next(((t, y) for one in series for t, y in enumerate(one) if y is not None), None)
-
-
-def probe_posterior(
-    log_prior: Callable[[Array], float], start: Array, model: StateSpaceModel, series: Iterable[Any]
-) -> list[float]:
-    """Values of the prior about `start`, and of the model's densities at states of 0 and 1."""
-    direction, seen = np.cos(np.arange(len(start))), first_seen(series)
-    found = [log_prior(start + shift * direction) for shift in (0, 0.5, -1)]
-    if (structure := Structure.of(model)).initial.diffuse:
-        x = np.zeros((N_PROBE_STATES, *structure.state_shape))
-    else:
-        x = checked.sample_initial(model, np.random.default_rng(0), N_PROBE_STATES)
-    x = np.zeros_like(x) + np.arange(len(x)).reshape(-1, *[1] * (x.ndim - 1)) % 2
-    with contextlib.suppress(SmoothingError, LookupError, ValueError), np.errstate(all="ignore"):
-        if seen is not None:
-            found += checked.log_observation(model, seen[0], x, seen[1]).tolist()
-        found += checked.log_transition(model, 1, x, np.roll(x, 1, axis=0)).tolist()
-    return found
-
-
-def probe_likelihood(
-    method: LikelihoodMethod, model: StateSpaceModel, series: Iterable[Any]
-) -> list[float]:
-    """Its terms on the first few observations, on a fixed seed."""
-    y = max(series, key=lambda one: len(one.times_seen))
-    end = max(y.times_seen[:_PROBE_TIMES], default=0) + 1
-    y, rng = attrs.evolve(y, values=y.values[:end].copy(), index=None), np.random.default_rng(0)
-    # It may refuse so short a series, or this start. The run itself reports any real fault.
-    with contextlib.suppress(Exception), np.errstate(all="ignore"):
-        terms = method.bind(rng, model, y, _PROBE_PARTICLES, None, False).terms
-        return [_OFFSET + float(term) for term in terms[-_MOST_VALUES:]]
-    return []
 
 
 def _outline(functional: Functionals) -> list[list[Any]]:

@@ -20,7 +20,8 @@ from smoothing_framework.interfaces.sampler import Sampler
 from smoothing_framework.interfaces.smoothers.functionals import Functionals, unpack
 from smoothing_framework.parameters.priors import JointPrior, Priors
 from smoothing_framework.storage.chain_file import ChainFile
-from smoothing_framework.storage.fingerprints import digest, probe_likelihood, probe_posterior
+from smoothing_framework.storage.fingerprints import digest
+from smoothing_framework.storage.probes import probe_laws, probe_likelihood, probe_start
 from smoothing_framework.support import memory, seeds
 from smoothing_framework.support.files import PathLike
 from smoothing_framework.support.parallel import Executor
@@ -84,13 +85,13 @@ def sample_posterior(
         "data": digest(series),
         **{"n_draws": n_draws, "n_chains": n_chains, "n_particles": n},
     }
-    probes = []
+    probes, laws = [], {}
     if checkpoint:
-        probes = probe_posterior(prior.log_density, start, prior.parameters.model(start), series)
+        probes, laws = probe_start(prior, series), probe_laws(prior, series)
         # Nobody edits a built-in, and another machine's rounding may move its nodes or its guide.
         if named is not None and not is_built_in("likelihood", type(named)):
             probes += probe_likelihood(named, prior.parameters.model(start), series)
-    file = ChainFile.open(checkpoint, described, probes, seed, chains.Chain)
+    file = ChainFile.open(checkpoint, described, probes, seed, chains.Chain, laws)
     search, states, *each = seeds.spawn(file.seed, 2 + n_chains)
     found = file.chains or [chains.Chain.new(one, len(start)) for one in each]
     file.write(found)
