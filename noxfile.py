@@ -1,5 +1,7 @@
 """The project's checks and measurements. `nox` runs the checks; `nox -l` lists all."""
 
+import re
+import shlex
 import shutil
 import tempfile
 from pathlib import Path
@@ -12,7 +14,7 @@ EXTRAS = PROJECT["optional-dependencies"]
 RELEASED = "23feff0"  # the last release whose fits all smoothed the score with particles
 
 
-@nox.session(python=["3.11", "3.12", "3.13"])
+@nox.session(python=["3.11", "3.12", "3.13", "3.14"])
 def tests(session: nox.Session) -> None:
     """Run the tests with the newest dependencies."""
     session.install(".[test]")
@@ -21,11 +23,22 @@ def tests(session: nox.Session) -> None:
 
 @nox.session(python="3.11")
 def lowest(session: nox.Session) -> None:
-    """Run the tests with each dependency at its declared floor."""
-    declared = [*PROJECT["dependencies"], *EXTRAS["dask"], *EXTRAS["plot"], *EXTRAS["test"]]
+    """Run the tests with each dependency at its declared floor.
+
+    `-- --quick` runs only the README's examples and the tests that are not marked slow.
+    """
+    extras = (line for name in ("arviz", "dask", "plot", "test") for line in EXTRAS[name])
+    declared = [*PROJECT["dependencies"], *extras]
     session.install(".[test]", *(line.replace(">=", "==") for line in declared if ">=" in line))
     # Old releases warn of each other's deprecations, which is no fault here.
-    session.run("pytest", "-n", "auto", "-W", "ignore::DeprecationWarning", *session.posargs)
+    pytest = "pytest", "-W", "ignore::DeprecationWarning"
+    if session.posargs != ["--quick"]:
+        session.run(*pytest, "-n", "auto", *session.posargs)
+        return
+    first_run = re.findall(r"\.venv/bin/(smoothing .*)", Path("README.md").read_text("utf-8"))[0]
+    session.run(*shlex.split(first_run))
+    session.run(*pytest, "tests/test_docs.py::test_every_block_runs[README.md]")
+    session.run(*pytest, "-n", "auto", "-m", "not slow")
 
 
 @nox.session
