@@ -8,6 +8,7 @@ nav:
       - examples/tracking.md
       - examples/counts.md
       - examples/epidemic.md
+  - calendars.md
   - structural.md
   - models.md
   - functionals.md

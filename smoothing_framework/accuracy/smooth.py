@@ -14,7 +14,9 @@ from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import InputError
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
+from smoothing_framework.interfaces.models.labelled import as_pandas, columns_of
 from smoothing_framework.interfaces.models.model import StateSpaceModel
+from smoothing_framework.interfaces.models.order import warning_once
 from smoothing_framework.interfaces.smoothers.functionals import Functionals
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother
 from smoothing_framework.support import seeds
@@ -74,15 +76,16 @@ def smooth_many(
 ) -> list[SmoothingResult]:
     """`smooth` for each of several independent series, of any lengths, on an executor.
 
-    A DataFrame is a series for each column.
+    A DataFrame, or a table of xarray, is a series for each column.
     """
     settings = _settings(filter, smoother, n_particles, seed, replicates, executor)
     choices: list[Choice[SmoothingResult]] = []
-    for k, observations in enumerate(_each_series(model, series)):
-        try:
-            choices.append(Choice(Job.of(model, observations, functional, settings), settings))
-        except InputError as error:
-            raise type(error)(f"Series {k}: {error}") from None
+    with warning_once():
+        for k, observations in enumerate(_each_series(model, series)):
+            try:
+                choices.append(Choice(Job.of(model, observations, functional, settings), settings))
+            except InputError as error:
+                raise type(error)(f"Series {k}: {error}") from None
     if not choices:
         raise InputError("The list of series is empty.")
     _replicate_until_chosen(choices, seeds.spawn(seed, len(choices)), settings)
@@ -100,14 +103,15 @@ def _settings(
 
 
 def _each_series(model: StateSpaceModel, series: Any) -> Iterable[Any]:
-    if hasattr(series, "iloc") and series.ndim == 2:
+    if columns := columns_of(series):
         shape = registry.resolve(StateSpaceModel, model).observation_shape
-        if shape and math.prod(shape) > 1:
+        if shape and math.prod(shape) > 1 and columns[0].ndim == 1:
             raise InputError(
                 f"smooth_many takes each column for a series, and this model sees {shape[0]} "
                 "numbers at a time. Pass a list of DataFrames, or give this one to sf.smooth."
             )
-        return [column for _, column in series.items()]
+        return columns
+    series = as_pandas(series)
     if isinstance(series, Mapping) or hasattr(series, "get_group"):
         how = "list(series.values())" if isinstance(series, Mapping) else "[g for _, g in groups]"
         raise InputError(f"smooth_many takes a list of series, with no keys: pass {how}.")

@@ -17,13 +17,15 @@ from smoothing_framework.cli.smooth import smooth
 from smoothing_framework.cli.study import study
 from smoothing_framework.cli.workers import exit_on_signals
 from smoothing_framework.errors import SmoothingError
+from smoothing_framework.interfaces.models.order import warning_once
 
 
 class _Commands(click.Group):
     """Shows each error and warning as a line. SMOOTHING_TRACEBACK=1 shows where an error arose."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        with reporting(), exit_on_signals():
+        # The reader says what is wrong with a file's times.
+        with reporting(), exit_on_signals(), warning_once(quiet=True):
             try:
                 return super().invoke(ctx)
             except (click.exceptions.Exit, BrokenPipeError):  # click ends quietly on a closed pipe

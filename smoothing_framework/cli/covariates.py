@@ -45,7 +45,8 @@ class Table(NamedTuple):
         advice = [f"fill in {k} at {_listed(times[gap])}" for k, gap in gaps.items() if gap.any()]
         if rows < steps:
             index = self.series.index.append(self.future)
-            later = calendar.continued(index, np.arange(len(index), first + steps))
+            if (later := calendar.following(index, steps - rows)) is None:
+                later = calendar.continued(None, np.arange(len(index), first + steps))
             span = " to ".join(dict.fromkeys([_listed(later[:1]), _listed(later[-1:])]))
             advice.append(
                 f"add {steps - rows} row(s) for {span}, with {names} filled in and "

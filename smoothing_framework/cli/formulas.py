@@ -1,7 +1,6 @@
 """`--model` as a formula. A plugin reads the text; its columns and settings are handled here."""
 
 import functools
-import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
@@ -13,7 +12,7 @@ from smoothing_framework.cli.config import unquoted
 from smoothing_framework.cli.options import Invocation
 from smoothing_framework.cli.settings import read_settings, source_file
 from smoothing_framework.engine import discovery, registry
-from smoothing_framework.errors import DataWarning, InputError, OptionError
+from smoothing_framework.errors import InputError, OptionError
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.parameters import names
 from smoothing_framework.support.spelling import plain, unknown_name
@@ -67,8 +66,6 @@ class FormulaInvocation(Invocation):
         self._formula = formula
         # A row that is absent would shift every season after it.
         super().__init__(flags | {"gaps": flags.get("gaps") or "calendar"}, kinds)
-        if flags.get("gaps") == "ignore":  # the user has said that they do not count
-            warnings.filterwarnings("ignore", "Dates are absent", DataWarning)
         if formula.columns and len(flags.get("files", ())) != 1:
             why = "takes one FILE" if "files" in flags else "cannot be simulated: there is no file"
             raise InputError(f"A formula that names columns ({', '.join(formula.columns)}) {why}.")

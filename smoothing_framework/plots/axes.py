@@ -10,6 +10,7 @@ from smoothing_framework.errors import InputError, UnavailableError
 from smoothing_framework.interfaces.fields import as_count
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.spelling import unknown_name
+from smoothing_framework.support.times.labels import readings, times_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,11 +103,20 @@ def finish(ax: Axes, y_label: str) -> Axes:
 
 def positions(index: Any) -> Any:
     """A pandas index as values along an axis; None if it has neither numbers nor dates."""
+    if index is None or index.nlevels > 1 or index.dtype.kind == "m":
+        return None
     if hasattr(index, "to_timestamp"):
         index = index.to_timestamp()
-    if index is None or index.dtype.kind not in "iufM":
+    if not (found := [times] if (times := times_of(index)) else readings(index.dropna())):
         return None
-    return (index.tz_localize(None) if index.dtype.kind == "M" else index).to_numpy()
+    values = found[0].values
+    values = values if isinstance(values, np.ndarray) else values.tz_localize(None).to_numpy()
+    if index.hasnans:  # such a row is not drawn
+        blank = np.full(
+            len(index), np.datetime64("NaT", "s") if values.dtype.kind == "M" else np.nan
+        )
+        blank[index.notna()], values = values, blank
+    return values
 
 
 def legend(axes: list[Axes]) -> None:

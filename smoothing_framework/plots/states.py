@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from smoothing_framework.engine.results import FilterResult, SmoothingResult
+from smoothing_framework.engine.summaries.calendar import following
 from smoothing_framework.engine.summaries.forecast import Forecast
 from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.models.traits import Traits, angles_of
@@ -92,8 +93,15 @@ def best_laws(result: FilterResult) -> tuple[str, Marginals]:
 
 def times_ahead(ahead: Forecast, times: Any) -> Any:
     """The places of a forecast on the axis that has the data at these times."""
-    later = positions(ahead.index)
-    return later if later is not None and later.dtype.kind == times.dtype.kind else ahead.times
+    own = ahead._series and ahead._series.index
+    if own is None or len(own) != len(times) or positions(own) is None:
+        return ahead.times
+    given = vars(ahead).get("index")  # unless it is there already, a picture needs no warning
+    if (later := given if given is not None else following(own, len(ahead.times))) is not None:
+        places = positions(own.append(later)) if later.name not in ("t", "step") else None
+        if places is not None and places.dtype.kind == times.dtype.kind:
+            return places[len(own) :]
+    return times[-1] + np.arange(1, len(ahead.times) + 1) * np.ptp(times) / max(len(times) - 1, 1)
 
 
 def _draw(

@@ -78,7 +78,7 @@ def read_series(
     for doubt in doubts:
         warnings.warn(f"{os.fspath(path)}: {_for_python(doubt + '.')}", DataWarning, stacklevel=3)
     found = table.iloc[:, 0] if table.shape[1] == 1 else table
-    found.attrs["report"] = report
+    found.attrs.update(report=report, rows=len(found))  # their gaps need no second warning
     return found
 
 

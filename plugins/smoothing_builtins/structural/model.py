@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
-from smoothing_builtins.structural.calendar import warn_of_absent_dates
 from smoothing_builtins.structural.component import Component, Sum
 from smoothing_builtins.structural.families.gaussian import Gaussian
 from smoothing_builtins.structural.family import Family
@@ -85,7 +84,6 @@ class Structural(sf.LinearTransitionModel):
         return attrs.evolve(self, family=parts.pop("observation"), components=parts)
 
     def aligned_to(self, index: Any) -> Self:
-        warn_of_absent_dates(index)
         return self._with({name: part.aligned_to(index) for name, part in self._parts.items()})
 
     def started_from(self, observations: Array) -> Self:

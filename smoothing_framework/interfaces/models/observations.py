@@ -10,8 +10,9 @@ import attrs
 import numpy as np
 
 from smoothing_framework.errors import InputError
+from smoothing_framework.interfaces.models.labelled import as_pandas
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
-from smoothing_framework.interfaces.models.order import warn_if_unordered
+from smoothing_framework.interfaces.models.order import check_times
 from smoothing_framework.numerics.arrays import Array
 
 
@@ -30,10 +31,11 @@ class Observations:
 
     @classmethod
     def read(cls, data: Any, model: StateSpaceModel, first_t: int = 0) -> "Observations":
-        """Check a list, array, masked array, Series or DataFrame against the model."""
+        """Check a list, array, masked array, or an object of pandas or xarray against the model."""
         if isinstance(data, cls):
             return data
         model.require("log_observation", needed_by="Any use of data")
+        data = as_pandas(data)
         values, integers = _as_floats(data)
         if values.ndim not in (1, 2):
             raise InputError(
@@ -56,7 +58,7 @@ class Observations:
         model.check_observations(values.copy(), first_t)
         if not hasattr(data, "iloc"):
             return cls(values, integers)
-        warn_if_unordered(data.index)
+        check_times(data, model)
         labels = data.columns if data.ndim == 2 else [] if data.name is None else [data.name]
         return cls(values, integers, data.index, tuple(map(str, labels)))
 

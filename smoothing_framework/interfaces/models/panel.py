@@ -1,29 +1,37 @@
 """One series or several."""
 
 import warnings
-from collections.abc import Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterable, Sequence
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from smoothing_framework.errors import DataWarning, InputError
+from smoothing_framework.interfaces.models.labelled import as_pandas, columns_of
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
+from smoothing_framework.interfaces.models.order import warning_once
 
 Model = TypeVar("Model", bound=StateSpaceModel)
 
 
 class Panel(tuple[Any, ...]):
-    """Independent series that share one model, where a plain list could be taken for one series."""
+    """Independent series that share one model, where a plain list could be taken for one series.
+
+    A DataFrame, or a table of xarray, gives a series for each column.
+    """
 
     __slots__ = ()
+
+    def __new__(cls, series: Iterable[Any] = ()) -> Self:
+        return super().__new__(cls, columns_of(series) or series)
 
 
 def split(model: StateSpaceModel, observations: Any) -> Sequence[Any]:
     """The series in the user's argument."""
     if isinstance(observations, Panel):
         return observations
-    items = observations if isinstance(observations, list | tuple) else ()
+    items = list(map(as_pandas, observations)) if isinstance(observations, list | tuple) else ()
     if not items or not all(np.ndim(item) for item in items):
         return [observations]
     lengths, shape = {len(item) for item in items}, model.observation_shape
@@ -43,7 +51,8 @@ def split(model: StateSpaceModel, observations: Any) -> Sequence[Any]:
 
 def read(model: StateSpaceModel, observations: Any) -> list[Observations]:
     """Each series, checked, for estimation."""
-    series = [Observations.read(y, model) for y in split(model, observations)]
+    with warning_once():
+        series = [Observations.read(y, model) for y in split(model, observations)]
     if not any(one.times_seen for one in series):
         raise InputError("Every observation is missing, so there is nothing to estimate from.")
     return series
@@ -53,7 +62,8 @@ def completed(model: Model, observations: Any, estimating: bool = True) -> Model
     """The model that `matched` gives for the user's argument."""
     if model.inherits(StateSpaceModel, "aligned_to", "started_from"):
         return model
-    return matched(model, split(model, observations), estimating)[0]
+    with warning_once(quiet=True):  # `read` comes next
+        return matched(model, split(model, observations), estimating)[0]
 
 
 def matched(
@@ -62,6 +72,7 @@ def matched(
     """The model, aligned to these series and with all its values; and the series, checked."""
     if given and all(isinstance(y, Observations) for y in given):
         return model, list(given)
+    given = list(map(as_pandas, given))
     indexes = [y.index if hasattr(y, "iloc") else None for y in given]
     aligned = model.aligned_to(first := max(indexes, key=_length, default=None))
     if aligned is not model and not all(_begins(first, index) for index in indexes):
@@ -69,7 +80,8 @@ def matched(
             f"The covariates of {model.label} follow the data's index, so every series must start "
             "on the same index. Reindex them to the longest, with NaN for what is missing."
         )
-    series = [Observations.read(y, aligned) for y in given]
+    with warning_once():
+        series = [Observations.read(y, aligned) for y in given]
     started = aligned.started_from(max(series, key=len).values.copy()) if series else aligned
     if started is not aligned and not estimating:
         warnings.warn(

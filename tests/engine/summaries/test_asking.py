@@ -28,6 +28,7 @@ def days(freq, start="2023-10-02", **options):
         days("MS", "2022-12-01").strftime("%Y%m").astype(int),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Dates are absent")
 def test_the_dates_go_on(index, absent):
     given = pd.Index(list(index[:13].delete(absent)), name=index.name)
     result = sf.run_filter(AR1, pd.Series(0.0, given), n_particles=20, seed=0)
