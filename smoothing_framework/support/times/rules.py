@@ -43,13 +43,14 @@ class DayOfMonth(NamedTuple):
 
     def within(self, months: Any) -> Any:
         """Its day in each of these months."""
-        first, after = ((months + k).astype("M8[M]").astype("M8[D]") for k in (0, 1))
-        days = np.minimum(first + (self.day - 1), after - 1)
+        starts = ((months + k).astype("M8[M]").astype("M8[D]") for k in (0, 1))
+        first, after = (start.astype(np.int64) for start in starts)
+        days = np.minimum(first + self.day, after) - 1
         if self.closed_at_new_year:
-            days += (months % 12 == 0).astype(np.int64)
+            days += months % 12 == 0
         if self.open:
-            days = np.busday_offset(days, 0, self.roll, self.open)
-        return days.astype(np.int64)
+            days = np.busday_offset(days.astype("M8[D]"), 0, self.roll, self.open).astype(np.int64)
+        return days
 
 
 class Monthly(NamedTuple):

@@ -95,7 +95,7 @@ def _regular(ordinals: Any, to_times: Callable[[Any], Any]) -> _Calendar | None:
 def _by_day(days: Any, clock: Any) -> _Calendar | None:
     months = days.astype("M8[M]")
     for end in (0, 1):  # the same day, give or take a weekend, from a month's start or its end
-        into = days - (months + end)
+        into = days - (months + np.timedelta64(end, "M"))
         if (months[1:] > months[:-1]).all() and np.ptp(into) <= np.timedelta64(
             3 if end or into.max() < np.timedelta64(27, "D") else 0, "D"
         ):
@@ -107,7 +107,7 @@ def _by_day(days: Any, clock: Any) -> _Calendar | None:
 
 def _open_days(days: Any) -> Any:
     """Every day of the span; but for business-day data, not its weekends and holidays."""
-    every = np.arange(days[0], days[-1] + 1)
+    every = np.arange(days[0].astype(np.int64), days[-1].astype(np.int64) + 1).astype("M8[D]")
     present = np.zeros(len(every), bool)
     present[(days - days[0]).astype(int)] = True
     weekday = (every.astype(np.int64) + 3) % 7
