@@ -54,7 +54,7 @@ REGULAR = {
         MONTHS + pd.Timedelta(days=14), offsets.BDay().rollforward
     ),
     "the third Friday": dates("WOM-3FRI"),
-    "the last Thursday": dates("LWOM-THU"),
+    "the last Thursday": dates(offsets.LastWeekOfMonth(weekday=3)),
     "the last trading day": pd.DatetimeIndex(EACH_MONTH.max().to_numpy()),
     "the first trading day": pd.DatetimeIndex(EACH_MONTH.min().to_numpy()),
     "the 1st and 15th": dates("SMS"),
