@@ -27,11 +27,12 @@ _CYCLE_LENGTHS = (5, 6, 7, 12, 24)  # days, months or hours, under names that ar
 def label_columns(body: Body, others: list[int], dated: bool) -> list[int]:
     """Those of the columns that might say which series a row belongs to, or that it is a total."""
     text = [k for k in others if body.kinds[k] == "text"]
+    top = body.top().to_numpy()[:100]
     codes = [
         k
         for k in others
         if body.kinds[k] == "number"
-        and (names.names_series(body.names[k]) or _in_turn(pd.factorize(body.top()[k][:100])[0]))
+        and (names.names_series(body.names[k]) or _in_turn(pd.factorize(top[:, k])[0]))
     ]
     repeated = [k for k in sorted(text + codes) if body.sample[k].duplicated().any()]
     return list(dict.fromkeys(repeated + (text[:1] if not dated or len(body.rows) < 100 else [])))

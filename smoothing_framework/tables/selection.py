@@ -77,7 +77,7 @@ def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:
     """A table with its times across the top, turned to have a row for each; others as given."""
     across = times_across(body.names)
     chosen = (k for name in wanted for k in body.matching(name))
-    if not across or body.of_kind("date") or any(k >= min(across) for k in chosen):
+    if not across or body.of_kind("date") or max(chosen, default=-1) >= min(across):
         return body
     labels = [k for k in range(min(across)) if body.kinds[k] != "empty"]
     by_month = all(map(month, across.values()))
@@ -121,7 +121,7 @@ def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:
         "month" if by_month else "date" if look(next(iter(across.values()))) == "date" else "year"
     )
     sample = pd.DataFrame(long, np.repeat(cells.index, len(across)), dtype=object)
-    others = [body.name(k) for k in range(len(body.names)) if k not in [*down, *across, *named]]
+    others = list(map(body.name, sorted(set(range(len(body.names))) - {*down, *across, *named})))
     left_out = [f"columns left out: {listed(others, 8)}"] if others else []
     lines = sample.index.to_numpy()
     return Body(

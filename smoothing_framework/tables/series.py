@@ -44,7 +44,7 @@ def read_with_covariates(
     body, timing, own, named, beside = _plan(name, options, covariates)
     chosen, width = list(dict.fromkeys([*own, *beside])), len(own)
     keys = list(timing.parts.values())
-    others = [k for k in range(len(body.names)) if k not in [*keys, *chosen, *named]]
+    others = sorted(set(range(len(body.names))) - {*keys, *chosen, *named})
     labels = mixtures.label_columns(body, others, dated=bool(keys))
     cells, decimal = fetch(body, chosen, keys, labels, options)
     body = body.closed()
@@ -53,13 +53,13 @@ def read_with_covariates(
     for k in beside:
         if selection.is_logical(body, k):
             cells[k] = cells[k].str.lower().replace(selection.LOGICAL)
+    pending = {k: cells[k] for k in chosen}  # so that each column's text is freed once it is read
+    cells = cells.drop(columns=[k for k in chosen if k not in keys])  # a year may be a covariate
     for j, k in enumerate(chosen):
-        found, said = read_numbers(cells[k], body.name(k), decimal, options.missing)
+        found, said = read_numbers(pending.pop(k), body.name(k), decimal, options.missing)
         values[:, j], doubts = without_codes(found, options.missing, body.name(k), lines)
         notices += said + doubts
         del found
-        if k not in keys:  # the year can be a covariate too
-            del cells[k]
     if keys:
         times = read_times(body, timing.parts, cells, options.date_order)
         order = sorting(times.axis)

@@ -2,7 +2,6 @@
 
 import functools
 import re
-import warnings
 
 from pandas.tseries.api import guess_datetime_format
 
@@ -27,6 +26,8 @@ _DIRECTIVES = {
     **{"YW": "Yj", "WY": "jY"},  # the week is parsed as a day of the year, and then moved
 }
 _SHAPE = re.compile(r"\d+([-/.])\d+(\1\d+)?|(?=.*[MW])[MW]?\d+([.,]? ?[-/:'_]? ?[MW]?\d+){1,2}")
+# 20240131T0930, which pandas guesses with no warning. It fails on short years, or on 1:00 PM.
+_COMPACT = re.compile(r"\d{4}(0[1-9]|1[0-2])\d\d[ T]\d[\d:., ]*([AP]M)? ?(Z|UTC|GMT|[-+][\d:]+)?")
 
 
 def numbered(cell: str) -> str:
@@ -55,7 +56,7 @@ def template(cell: str, order: str = "dmy") -> str | None:
     clock = CLOCK.search(cell)
     day = (cell[: clock.start()] if clock else cell).rstrip(" T,:_")
     if len(day) > _LONGEST or not _SHAPE.fullmatch(day):
-        return _guess(cell) if re.match(r"\d{8}[ T]\d", cell) else None
+        return guess_datetime_format(cell) if _COMPACT.fullmatch(cell) else None
     found = re.findall(r"[MW]?\d+", day)
     fields = "".join(one[0] if one[0] in "MW" else "?nn?Y?"[min(len(one), 5)] for one in found)
     directives = (_DIRECTIVES | {"nnn": order, "nnY": order.replace("y", "") + "Y"}).get(fields)
@@ -94,13 +95,6 @@ def period(cell: str, unit: str) -> int | None:
     """The month (`unit` "M") at which a named month or quarter starts; or the week ("W")."""
     found = re.fullmatch(rf"{unit}(\d\d)", numbered(cell))
     return int(found[1]) if found and not re.match(r"(?i)[STH]\d", cell) else None  # a site's name
-
-
-def _guess(cell: str) -> str | None:
-    """For 20240131T0930. pandas cannot guess short years, months with no day, or 1:00 PM."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return guess_datetime_format(cell)
 
 
 def minutes_east(zone: str) -> int:

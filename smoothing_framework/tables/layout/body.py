@@ -1,8 +1,9 @@
 """A table once it is found: its columns' names and kinds, and its rows."""
 
+import functools
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -50,16 +51,21 @@ class Body:
 
     def matching(self, wanted: str) -> list[int]:
         """The columns of this name: as typed, in any letter case, or in another header row."""
-        for found in (
-            [k for k, name in enumerate(self.names) if name == wanted],
-            [k for k, name in enumerate(self.names) if folded(name) == folded(wanted)],
-            [k for k, some in enumerate(self.aliases) if folded(wanted) in map(folded, some)],
-        ):
-            if found:
+        for key in enumerate([wanted, folded(wanted), folded(wanted)]):
+            if found := self._spellings.get(key):
                 return found
         return (
             [int(wanted) - 1] if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names) else []
         )
+
+    @functools.cached_property
+    def _spellings(self) -> dict[tuple[int, str], list[int]]:
+        """The columns of each spelling, which is paired with its rank in `matching`."""
+        found = defaultdict(list)
+        for k, (name, aliases) in enumerate(zip(self.names, self.aliases, strict=True)):
+            for key in {(0, name), (1, folded(name)), *((2, folded(one)) for one in aliases)}:
+                found[key].append(k)
+        return found
 
     def find(self, wanted: str, among: Sequence[int] | None = None) -> int:
         """The one column of this name or number."""

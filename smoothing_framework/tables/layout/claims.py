@@ -39,14 +39,13 @@ def is_whole(values: Any) -> bool:
 def claims(body: Body, numeric: dict[int, Any], dated: list[int]) -> dict[int, Claim]:
     """Of the columns that have one. `dated` are the columns of dates."""
     found, leads = {}, True
-    last = max(body.of_kind("number"), default=0)
+    numbers, has_names = body.of_kind("number"), any(body.names)
+    last = max(numbers, default=0)
     for k, values in numeric.items():
-        role = body.role(k) or (
-            "counter" if k == 0 and any(body.names) and not body.names[0] else None
-        )
+        role = body.role(k) or ("counter" if k == 0 and has_names and not body.names[0] else None)
         if role:
             claim = _by_name(body, k, role, values, dated)
-        elif names.is_measure(body.names[k]) or len(body.of_kind("number")) < 2 or len(values) < 2:
+        elif names.is_measure(body.names[k]) or len(numbers) < 2 or len(values) < 2:
             claim = None
         else:
             first = leads and k < last and all(k < j for j in dated)

@@ -26,7 +26,7 @@ class Timing(NamedTuple):
 
 def find_timing(body: Body, chosen: Collection[int] = ()) -> Timing:
     """The columns of the time. Those `chosen` as the series are not among them."""
-    top = body.top()
+    top, chosen = body.top(), set(chosen)
     numeric = {k: floats(top[k]) for k in body.of_kind("number") if k not in chosen}
     dated = [k for k in body.of_kind("date") if k not in chosen]
     ranks = claims(body, numeric, dated)
