@@ -78,6 +78,14 @@ file_flags = together(
         help="A code for no value, such as -999; or none, if such values were measured.",
     ),
     click.option(
+        "--frequency",
+        type=click.Choice(
+            ["annual", "yearly", "half-yearly", "quarterly", "monthly", "weekly", "daily"]
+        ),
+        metavar="NAME",
+        help="The rows to take where a file stacks several: annual, quarterly, monthly, etc.",
+    ),
+    click.option(
         "--gaps",
         type=click.Choice(["fill", "ignore"]),
         help="Make absent dates missing steps, or count each row as one step.",

@@ -19,6 +19,7 @@ def read_series(
     *,
     where: Mapping[str, Any] | str | Iterable[str] | None = None,
     missing: str | float | Iterable[str | float] | None = None,
+    frequency: str | None = None,
     gaps: str | None = None,
     transform: str | None = None,
     index: str | int | None = None,
@@ -40,6 +41,8 @@ def read_series(
         column: A name in any letter case, or a number that counts from 1. Several make a vector.
         where: The rows of one series among several, as `{"country": "Peru"}` or "country=Peru".
         missing: Codes that stand for no value, such as -999; "none" if such values were measured.
+        frequency: The rows to take where a file stacks several frequencies: "annual",
+            "half-yearly", "quarterly", "monthly", "weekly" or "daily".
         gaps: "fill" makes absent dates missing steps, and "ignore" counts each row as one step.
         transform: "log-returns" is 100 times the difference of logs.
         index: The column of times, or "none" to keep the file's order.
@@ -62,7 +65,7 @@ def read_series(
     single = {
         **{"gaps": gaps, "transform": transform, "index": index, "header": header, "sheet": sheet},
         **{"delimiter": delimiter, "decimal": decimal, "date_order": date_order},
-        **{"blank_rows": blank_rows, "encoding": encoding},
+        **{"blank_rows": blank_rows, "encoding": encoding, "frequency": frequency},
     }
     given: dict[str, Any] = {k: str(value) for k, value in single.items() if value is not None}
     for name, valid in CHOICES.items():

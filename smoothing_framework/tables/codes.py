@@ -49,10 +49,11 @@ def without_codes(
         rest = rest[~np.isin(rest, list(counts)) & ~np.isnan(rest)]
     for code, count in counts.items():
         if _stands_out(code, count, rest) or _is_too_common(code, some, rest):
+            exact = repr(float(code)).removesuffix(".0")
             raise InputError(
-                f"Line {lines[np.argmax(values == code)]}: {code:.12g} in column {name!r} looks "
-                f"like a code for a missing value. Set --missing {code:.12g}, or --missing none "
-                "if it was measured."
+                f"Line {lines[np.argmax(values == code)]}: {exact} in column {name!r} looks like a "
+                f"code for a missing value. Set --missing {exact}, or --missing none if it was "
+                "measured."
             )
     if low in _AMBIGUOUS and len(values) > 3 and (values[values < 0] == low).all():
         notice = f"{low:g} is the only negative value: if it is a code, set --missing {low:g}"

@@ -10,11 +10,13 @@ import pandas as pd
 from smoothing_framework.errors import InputError
 from smoothing_framework.tables.cells import iso
 from smoothing_framework.tables.cells.amounts import decimal_mark
+from smoothing_framework.tables.cells.words import UNSTORED
 from smoothing_framework.tables.grid import SPACES
 from smoothing_framework.tables.layout.body import Body
 from smoothing_framework.tables.layout.rows import spans
 from smoothing_framework.tables.options import ReadOptions
 from smoothing_framework.tables.text.splitting import FLOAT, TEXT, Reader
+from smoothing_framework.tables.workbook import RECALCULATE
 
 
 def without_blanks(body: Body, dated: bool, choice: str | None) -> Body:
@@ -64,7 +66,10 @@ def fetch(
     given = {"point": ".", "comma": ","}.get(options.decimal or "")
     readers = dict.fromkeys([*labels, *keys, *chosen], TEXT)
     if not body.file.is_sampled:
-        cells = body.sample[list(readers)]
+        cells, used = body.sample[list(readers)], [*keys, *chosen]
+        for row, j in np.argwhere(cells[used].to_numpy() == UNSTORED)[:1]:
+            place = f"Line {cells.index[row]}: column {body.name(used[j])!r}"
+            raise InputError(f"{place} has a formula with no value. {RECALCULATE}")
         return cells, given or _decimal(body, cells, chosen, keys, options.missing)
     marked = any(body.sample[k].str.contains("[.,]").any() for k in chosen)
     decimal = given or _decimal(body, body.sample, chosen, keys, options.missing)

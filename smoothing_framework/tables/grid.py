@@ -57,7 +57,7 @@ class File(NamedTuple):
 
     def sample_of(self, rows: Any) -> pd.DataFrame:
         """The cells of these rows, or of a sample of them if they are many."""
-        if self.is_sampled and isinstance(self.grid.lines, Lines):
+        if isinstance(self.grid.lines, Lines):
             spread = rows[_spread(len(rows), self.grid.lines)]
             rows = np.union1d(spread, self.grid.cells.index.intersection(rows))
         return self.read_columns(rows, dict.fromkeys(range(self.grid.cells.shape[1]), TEXT))
@@ -88,8 +88,8 @@ def open_file(
     """The file's cells, or a sample of them."""
     data = source.read_bytes(name)
     if source.is_workbook(data):
-        cells = splitting.tidy(workbook.read_sheet(data, sheet))
-        return File(Grid(cells, ",", []), cells.index.to_numpy(), [])
+        cells, delimiter = workbook.read_sheet(data, sheet, decimal_comma)
+        return File(Grid(splitting.tidy(cells), delimiter, []), cells.index.to_numpy(), [])
     if sheet is not None:
         raise InputError("--sheet is for .xlsx files, and this is text.")
     lines = Lines(data := source.as_utf8(data, encoding))

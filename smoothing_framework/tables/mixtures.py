@@ -12,6 +12,7 @@ from smoothing_framework.tables.cells.words import WEEKDAY
 from smoothing_framework.tables.layout import names
 from smoothing_framework.tables.layout.body import Body, folded
 from smoothing_framework.tables.layout.claims import MOSTLY
+from smoothing_framework.tables.options import quoted
 from smoothing_framework.tables.selection import several_series
 from smoothing_framework.tables.time.order import show
 
@@ -46,7 +47,7 @@ def check_distinct(body: Body, labels: Any, index: Any) -> None:
         first, second = pair.index
         why = f"Lines {first} and {second} have the same {index.name}, {show(index[row])}."
         for k in (k for k in labels if pair[k].nunique() > 1):
-            raise several_series(body.name(k), labels[k], f"{why} The file holds several series.")
+            raise several_series(body, k, labels, f"{why} The file holds several series.")
         raise InputError(
             f"{why} Remove one; choose one series of several with --where COLUMN=VALUE; or name "
             "the column of times with --index, which may be none."
@@ -68,8 +69,8 @@ def check_one_series(body: Body, labels: Any, index: Any, values: Any) -> None:
         name, worded = body.name(k), body.kinds[k] == "text"
         if names.names_series(name) or _separate(codes, index, values[:, 0], worded):
             why = f"Column {name!r} seems to part the rows into several series."
-            error = several_series(name, labels[k], why)
-            raise InputError(f"{error} If they are one, set --where '{name}=*'.")
+            error = several_series(body, k, labels, why)
+            raise InputError(f"{error} If they are one, set --where {quoted(body.key(k) + '=*')}.")
 
 
 def _separate(codes: Any, index: Any, values: Any, worded: bool) -> bool:

@@ -16,8 +16,10 @@ from smoothing_framework.tables.cells.words import month
 from smoothing_framework.tables.grid import File, Grid
 from smoothing_framework.tables.layout import names
 from smoothing_framework.tables.layout.body import Body, folded, listed
+from smoothing_framework.tables.layout.claims import is_measured
 from smoothing_framework.tables.layout.header import times_across
 from smoothing_framework.tables.layout.roles import Timing
+from smoothing_framework.tables.options import quoted
 from smoothing_framework.tables.source import check_size
 
 LOGICAL = {"true": "1", "false": "0", "yes": "1", "no": "0"}
@@ -39,15 +41,15 @@ def narrowed(body: Body, where: Sequence[str]) -> tuple[Body, list[int], list[in
     named, kept = [], None
     for name, values in conditions(where).items():
         # In a header of several rows, a row may be labelled: Ticker,ABC,XYZ.
-        labels = [folded(label) for label in body.aliases[0]]
-        if folded(name) in labels and body.kinds[0] == "date":
-            row = [some[labels.index(folded(name))] if some else "" for some in body.aliases]
+        places = [j for j, label in enumerate(body.aliases[0]) if folded(label) == folded(name)][:1]
+        row = [some[j] if some else "" for j in places for some in body.aliases]
+        if row and (body.kinds[0] == "date" or values[0] in row[1:]):
             fits, _ = _matches(pd.Series(row[1:], dtype=object), name, values)
             kept = [int(k) + 1 for k in np.flatnonzero(fits) if kept is None or k + 1 in kept]
             continue
         named.append(k := body.find(name))
         if "*" not in values:
-            keep, doubts = _matches(body.text([k])[k], body.name(k), values)
+            keep, doubts = _matches(body.text([k])[k], body.key(k), values)
             notice = f"{len(keep) - keep.sum()} row(s) with another {body.name(k)} left out"
             body = attrs.evolve(body.only(keep), notices=[*body.notices, notice, *doubts])
     return body, named, kept
@@ -69,7 +71,7 @@ def _matches(column: "pd.Series[str]", name: str, values: list[str]) -> tuple[An
         wanted += [value] if value in near else near
         alike += near
     missed = [f"{name}={cell}" for cell in alike if cell not in wanted]
-    notices = [f"if it is the same series, add --where {one!r}" for one in missed[:3]]
+    notices = [f"if it is the same series, add --where {quoted(one)}" for one in missed[:3]]
     return column.isin(wanted).to_numpy(), notices
 
 
@@ -97,7 +99,7 @@ def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:
             )
         k = max(varied, key=lambda k: rows[k].nunique())
         why = "The times run across the table, and each row is a series."
-        raise several_series(body.name(k), body.text([k])[k], why)
+        raise several_series(body, k, body.text([k]), why)
     check_size(len(body.rows) * len(across), len(labels) + 2)
     cells = body.text([*labels, *across])
     cells = cells[(cells != "").any(axis=1)]
@@ -111,9 +113,7 @@ def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:
     rest = [k for k in labels if k not in down and k not in named]
     varied = [k for k in rest if cells[k].nunique() > 1]
     if varied and cells.duplicated(down).any():
-        raise several_series(
-            body.name(varied[0]), cells[varied[0]], "The table holds several series."
-        )
+        raise several_series(body, varied[0], cells, "The table holds several series.")
     title = next(
         (cells[k].iloc[0] for k in [*named, *labels] if k in labels and k not in down), "value"
     )
@@ -134,12 +134,12 @@ def lengthened(body: Body, wanted: Sequence[str], named: Sequence[int]) -> Body:
     )
 
 
-def several_series(name: str, labels: "pd.Series[str]", why: str) -> InputError:
-    """The error for a table in which these labels tell the series apart."""
-    values = list(filter(None, labels.sort_index().unique()))
+def several_series(body: Body, k: int, labels: pd.DataFrame, why: str) -> InputError:
+    """The error for a table in which column k of these labels tells the series apart."""
+    name, values = body.key(k), list(filter(None, labels[k].sort_index().unique()))
     return InputError(
-        f"{why} Choose one with --where, as in --where {f'{name}={values[0]}'!r}. There are: "
-        f"{listed(values, 12)}."
+        f"{why} Choose one, as in --where {quoted(f'{name}={values[0]}')}. "
+        f"There are: {listed(values, 12)}."
     )
 
 
@@ -179,8 +179,8 @@ def is_logical(body: Body, column: int) -> bool:
 
 def only_column(
     body: Body, timing: Timing, named: Sequence[int], among: list[int] | None
-) -> list[int]:
-    """The one column that can be the series."""
+) -> tuple[list[int], list[str]]:
+    """The one column that can be the series; and a notice if others with units were passed over."""
     taken = [*timing.parts.values(), *timing.spare, *named]
     found = [k for k in body.of_kind("number") if k not in taken and (among is None or k in among)]
     labels = [
@@ -192,9 +192,14 @@ def only_column(
             "No column holds a series: there are only dates, row numbers, text or empty cells. "
             "Name one with --column."
         )
-    if len(found) > 1:
-        raise InputError(
-            "Several columns could be the series; choose with --column: "
-            f"{listed(map(body.name, found))}."
-        )
-    return found
+    if len(found) == 1:
+        return found, []
+    # With no header, 19,24 kg may be one number.
+    halves = len(body.names) == 2 and body.file.separator == "," and not any(body.names)
+    plain = (any(look(cell) == "number" for cell in body.sample[k]) for k in found)
+    if not halves and next(plain) and not any(plain) and is_measured(body, found[0]):
+        return found[:1], [f"for the numbers with units, set --column: {body.choices(found[1:])}"]
+    other = " If the comma is a decimal mark, set --decimal comma." * halves
+    raise InputError(
+        f"Several columns could be the series; choose with --column: {body.choices(found)}.{other}"
+    )

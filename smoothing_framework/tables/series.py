@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -17,6 +18,7 @@ from smoothing_framework.tables.layout.names import PARTS
 from smoothing_framework.tables.layout.roles import Timing, find_timing, named_timing
 from smoothing_framework.tables.layout.rows import find_body
 from smoothing_framework.tables.options import ReadOptions
+from smoothing_framework.tables.time import frequencies
 from smoothing_framework.tables.time.gaps import close_gaps
 from smoothing_framework.tables.time.index import read_times
 from smoothing_framework.tables.time.order import check_forward, check_order, show, sorting
@@ -61,10 +63,17 @@ def read_with_covariates(
         notices += said + doubts
         del found
     if keys:
-        times = read_times(body, timing.parts, cells, options.date_order)
-        order = sorting(times.axis)
-        index, cells = times.axis[order], cells[labels].iloc[order]
-        mixtures.check_distinct(body, cells, index)
+        try:
+            times = read_times(body, timing.parts, cells, options.date_order)
+            order = sorting(times.axis)
+            index = times.axis[order]
+            mixtures.check_distinct(body, marks := cells[labels].iloc[order], index)
+        except InputError:
+            frequencies.check_unmixed(cells[keys])
+            raise
+        cells = marks
+        if options.frequency:
+            frequencies.check_frequency(index, options.frequency)
         said = check_order(body, keys[0], times, lines, named=options.index is not None)
         values, lines = values.T.take(order, 1).T if np.ndim(order) else values[order], cells.index
         mixtures.check_one_series(body, cells, index, values[:, :width])
@@ -107,6 +116,7 @@ def _plan(
     body, named, among = selection.narrowed(body, options.where)
     if (long := selection.lengthened(body, options.columns, named)) is not body:
         body, named = long, []
+    body = frequencies.of_frequency(body, options.frequency)
     chosen = selection.wanted_columns(body, options.columns, among)
     beside = selection.covariate_columns(body, covariates, chosen, among)
     timeless = [*chosen, *(k for k in beside if body.role(k) not in PARTS)]
@@ -117,7 +127,9 @@ def _plan(
         timing = named_timing(
             body, None if key in chosen else key, [k for k in timeless if k != key or k in chosen]
         )
-    chosen = chosen or selection.only_column(body, timing, [*named, *beside], among)
+    if not chosen:
+        chosen, doubts = selection.only_column(body, timing, [*named, *beside], among)
+        body = attrs.evolve(body, notices=[*doubts, *body.notices])
     body = without_blanks(body, bool(timing.parts), options.blank_rows)
     return body, timing, chosen, named, beside
 
@@ -147,6 +159,8 @@ def _check_undated(
 ) -> None:
     if options.gaps == "fill":
         raise InputError("--gaps fill needs a column of times. Name it with --index.")
+    if options.frequency and options.index is None:
+        raise InputError("--frequency needs a column of times. Name it with --index.")
     if options.index is None:  # with "none", the user has asked for the rows as they come
         mixtures.check_no_totals(labels, values)
         mixtures.check_one_series(body, labels, None, values)

@@ -3,12 +3,15 @@
 import inspect
 
 import attrs
+import click
 import numpy as np
 import pandas as pd
 import pytest
 
 import smoothing_framework as sf
+from smoothing_framework.cli.options import file_flags
 from smoothing_framework.tables import ReadOptions
+from smoothing_framework.tables.options import CHOICES
 
 
 @pytest.fixture
@@ -81,6 +84,12 @@ def test_what_is_not_a_file(tmp_path):
 def test_every_flag_is_an_argument():
     flags = {name.replace("columns", "column") for name in attrs.fields_dict(ReadOptions)}
     assert set(inspect.signature(sf.read_series).parameters) == {"path", *flags}
+
+
+def test_the_command_line_has_the_same_choices():
+    command = click.command()(file_flags(lambda: None))
+    choices = {p.name: tuple(p.type.choices) for p in command.params if p.type.name == "choice"}
+    assert choices == CHOICES
 
 
 def test_the_released_parts_still_lay_out_a_file(path):

@@ -151,7 +151,7 @@ def test_rows_come_oldest_first(read_lines, header, times, first, step):
         ("month,n¶" + "¶".join(f"{(k + 3) % 12 + 1},{k % 5}" for k in range(12)), "--index"),
         ("time,n¶2200,7¶2300,9¶0,8¶100,5", "--index"),
         ("period,n¶9.5,7¶8.25,9¶8,8¶6,5", "--index"),
-        ("id,n¶3,7¶1,9¶2,8¶4,5", "--index"),
+        ("id,n¶31,7¶10,9¶24,8¶45,5", "--index"),
         ("month,n¶February,7¶January,9¶December,8¶November,5", "--index"),
         ("when,n¶Jan-02,7¶Jan-01,9¶Dec-31,8¶Dec-30,5", "--index"),
         ("clock,n¶1:00 PM,7¶12:00 PM,9¶11:00 AM,8", "--index"),

@@ -16,19 +16,20 @@ import pandas as pd
 from smoothing_framework.errors import InputError
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support.spelling import plain
-from smoothing_framework.tables.cells.words import SPREADSHEET_ERRORS, is_missing, month
+from smoothing_framework.tables.cells.words import SPREADSHEET_ERRORS, STATUS, is_missing, month
+from smoothing_framework.tables.options import quoted
 
 _AMOUNT = re.compile(
     r"(?P<lead>[-+(]?)(?:(?P<bound>[<>~≤≥]=? ?)|(?P<currency>[A-Z]{0,3}[$¢-¥\u20a0-\u20bf]"
     r"|USD|EUR|GBP|CHF|JPY|CAD|AUD|CNY|INR|Rs\.?) ?(?P<sign>[-+(]?))?"
     r"(?P<digits>(?:\d+(?:[.,' ]\d+)*(?:[.,](?![^eE]))?|[.,]\d+)(?:[eE][-+]?\d+)?)(?P<minus>-?)"
     r"(?P<unit> ?[^-+\d\s.,:;|/()\[\]*†'\"_][^\s,;|()\[\]*†]{0,9})??(?P<close>\)?)"
-    r"(?P<note> ?(?:[*†]+|\([a-z]\)|\[\w{1,8}\])| [bepr]{1,2})?",
+    rf"(?P<note> ?(?:[*†#]+|\([a-z]\)|\[\w{{1,8}}\])|{STATUS})?",
     re.ASCII,
 )
 _VALID = {
     point: re.compile(
-        rf"(?:(?:\d+|\d{{1,3}}(?:[{group}' ]\d{{2,3}})*[{group}' ]\d{{3}})(?:\{point}\d*)?"
+        rf"(?:(?:\d+|\d{{1,3}}([{group}' ])(?:\d{{2,3}}\1)*\d{{3}})(?:\{point}\d*)?"
         rf"|\{point}\d+)(?:[eE][-+]?\d+)?"
     )
     for point, group in (".,", ",.")
@@ -40,7 +41,7 @@ _BLOCK = 100_000  # cells whose shapes are held at once
 
 
 def look(cell: str) -> str:
-    """One of number, amount and text."""
+    """One of number, footnoted, amount and text."""
     return _look(plain(cell).translate(ONES))
 
 
@@ -52,7 +53,9 @@ def _look(shape: str) -> str:
     unit = (found["unit"] or "").strip()
     if month(unit) or unit.lower() in ("st", "nd", "rd", "th", "am", "pm"):  # 3 May, 1st, 9 pm
         return "text"
-    return "amount" if any(found.group("bound", "currency", "unit", "note")) else "number"
+    if any(found.group("bound", "currency", "unit")):
+        return "amount"
+    return "footnoted" if found["note"] else "number"
 
 
 def _parts(cell: str) -> re.Match[str] | None:
@@ -92,8 +95,8 @@ def decimal_mark(cells: "pd.Series[str]", delimiter: str | None) -> str:
     if all(proofs.values()):
         _, line, cell = min(proofs.values(), key=lambda some: sum(one[0] for one in some))[0]
         raise InputError(
-            f"Line {line}: {cell!r} has another decimal mark than the rest. Mend it, or set "
-            "--decimal."
+            f"Line {line}: {cell!r} has another decimal mark than the rest. Mend it, or give it "
+            "to --missing if it stands for no value."
         )
     if proofs[","] or (not proofs["."] and delimiter == ";" and 0 < len(marked[","]) == len(found)):
         return ","
@@ -177,7 +180,9 @@ def _powers(units: set[str], name: str) -> dict[str, int]:
 
 
 def _no_number(column: "pd.Series[str]", row: Any, name: str, how: str = "") -> InputError:
+    cell = column.iloc[row]
+    advice = f", or set --missing {quoted(cell)} if it stands for no value" * (len(cell) <= 40)
     return InputError(
-        f"Line {column.index[row]}: {column.iloc[row][:40]!r} in column {name!r} is not a "
-        f"number{how}. Mend it, or give it to --missing if it stands for no value."
+        f"Line {column.index[row]}: {cell[:40]!r} in column {name!r} is not a number{how}. Mend "
+        f"it{advice}."
     )

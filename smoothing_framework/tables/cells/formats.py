@@ -15,6 +15,7 @@ ZONE = re.compile(
 )
 _LONGEST = 60  # characters in a date
 _PERIODS = {"q": 3, "qtr": 3, "quarter": 3, "quartal": 3, "t": 3, "h": 6, "s": 6}
+SEASONS = {"DJFMAMJJASONDJ"[k : k + 3]: k + 1 for k in range(12)}  # each has its middle month
 _FILLERS = re.compile(rf"\b(?:{WEEKDAY}|of|de|at)\b\.?,? *|(?<=\d)(?:st|nd|rd|th)\b|^FY ?", re.I)
 _NAMED = re.compile(  # but 2020 m3 is a volume
     r"(?<![^\W\d])((?i:q|qtr|quarter|quartal|wk|kw|week)|[THSMW]|(?<! )[hmw])[ .]?(\d\d?)(?![\d:])"
@@ -94,7 +95,24 @@ def is_date(cell: str) -> bool:
 def period(cell: str, unit: str) -> int | None:
     """The month (`unit` "M") at which a named month or quarter starts; or the week ("W")."""
     found = re.fullmatch(rf"{unit}(\d\d)", numbered(cell))
-    return int(found[1]) if found and not re.match(r"(?i)[STH]\d", cell) else None  # a site's name
+    other = re.match(r"(?i)[STH]\d|M13", cell)  # a site's name, or the mean of a year
+    return int(found[1]) if found and not other else None
+
+
+def frequency(cell: str) -> str:
+    """What a time's form shows, as in 2020 Q1 or just Q1; "" if it is no time."""
+    if re.fullmatch(r"(?i)(1[5-9]|2[01])\d\d|M13|Q05|annual|year", cell):
+        return "annual"
+    form = template(numbered(without_zone(cell)[0])) or ""
+    if "%d" in form:
+        return "daily"
+    if "%j" in form or period(cell, "W"):
+        return "weekly"
+    if not form and not period(cell, "M"):
+        return ""
+    if re.search(r"(?i)q|(?<![a-z])t ?\d", cell):
+        return "quarterly"
+    return "half-yearly" if re.search(r"(?i)(?<![a-z])[hs] ?\d", cell) else "monthly"
 
 
 def minutes_east(zone: str) -> int:

@@ -21,5 +21,5 @@ def look(cell: str) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def _look(cell: str) -> str:
-    found = amounts.look(cell)
+    found = amounts.look(cell).replace("footnoted", "amount")
     return "date" if found != "number" and formats.is_date(cell) else found

@@ -6,12 +6,17 @@ import unicodedata
 from smoothing_framework.support.spelling import plain
 
 SPREADSHEET_ERRORS = {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+UNSTORED = "=\u2026"  # stands for a workbook's formula whose value was never stored
 MISSING = {
     *("", "na", "nan", "nat", "null", "none", "missing", "no data", "not available", "\\n"),
     *("n/a", "n.a.", "n.a", "n/d", "n.d.", "nd", "k.a.", "<na>", "(na)", "#n/a", "#na", "#n/a n/a"),
     *(".", "..", "...", "\u2026", "-", "--", "---", "?", ":", "***", "****", "*****"),
     *SPREADSHEET_ERRORS,
+    UNSTORED,
 }
+# Status letters, in the order of SDMX's codes. Not m, s or bn, which are units.
+STATUS = r" (?!bn)(?=[a-z@])(?:[bepr]{1,2}|b?c?d?e?f?n?p?r?u?z?)(?: ?@[A-Z])?"
+_WITHHELD = re.compile(r": ?(?:[a-z]{1,3}|[a-z]{0,3} ?@[a-z])")  # no value, and a status
 _MONTHS = (  # in English, German, French, Spanish, Italian, Portuguese and Dutch
     "january januar janner janvier enero gennaio janeiro januari",
     "february februar fevrier febrero febbraio fevereiro februari",
@@ -37,7 +42,8 @@ WEEKDAY = r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
 
 def is_missing(cell: str) -> bool:
     """Whether the cell is empty, or a mark that stands for no value."""
-    return plain(cell).lower() in MISSING
+    mark = plain(cell).lower()
+    return mark in MISSING or (mark[:1] == ":" and _WITHHELD.fullmatch(mark) is not None)
 
 
 def month(word: str) -> int | None:

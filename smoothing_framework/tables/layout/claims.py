@@ -36,6 +36,13 @@ def is_whole(values: Any) -> bool:
     return bool(len(values) and (values % 1 == 0).all())
 
 
+def is_measured(body: Body, k: int) -> bool:
+    """Whether a column of numbers is surely neither of codes nor of times."""
+    values = floats(body.top()[k])
+    timely = body.kinds.index("number") == k and "date" not in body.kinds and _in_order(values)
+    return names.is_measure(body.names[k]) or not (is_whole(values) or timely)
+
+
 def claims(body: Body, numeric: dict[int, Any], dated: list[int]) -> dict[int, Claim]:
     """Of the columns that have one. `dated` are the columns of dates."""
     found, leads = {}, True
@@ -60,8 +67,9 @@ def _by_name(body: Body, k: int, role: str, values: Any, dated: list[int]) -> Cl
     """Beside dates that tell the rows apart, "time" may be a race's, and T a temperature."""
     complete = bool(dated) and body.sample[dated[0]].is_unique
     if role == "counter":
+        numbers_rows = not dated and len(set(values[values <= len(body.rows)])) == len(values)
         measured = not is_whole(values) or (
-            body.names[k].lower() == "index" and not _in_order(values)
+            body.names[k].lower() == "index" and not _in_order(values) and not numbers_rows
         )
         return None if measured and not _counts(values) else Claim.COUNTER
     if role == "step":

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smoothing_framework.errors import InputError
+from smoothing_framework.tables.cells import amounts
 from smoothing_framework.tables.cells.kinds import kind, look
 from smoothing_framework.tables.cells.words import month
 from smoothing_framework.tables.layout.body import SPARSE
@@ -17,8 +18,9 @@ from smoothing_framework.tables.layout.names import is_total, role
 
 MARGIN = 300  # lines at each end in which titles and notes are looked for
 _TITLES = 20  # lines below a title that is a number, in which the header is looked for
+_SENTENCE = 3  # words more than a row of data has; one or two may be a slip and a remark
 _NOTE = re.compile(r"[:©]|^(source|copyright|note|sum|end)|^\(.*\)$|^[-=_ ]{3,}$", re.IGNORECASE)
-_CAPTION = re.compile(r"\w:( |$)|©")
+_CAPTION = re.compile(r"\w:( |$)|©|^\([cC]\)")
 
 
 class Pattern(NamedTuple):
@@ -28,21 +30,33 @@ class Pattern(NamedTuple):
     typed: list[int]
     has_colons: bool
     """Whether the data's own labels look like captions, such as "Source: ..."."""
+    width: int
+    """How many columns most rows reach."""
 
     def looks(self, row: Sequence[str]) -> list[str]:
         """The kind of each typed cell. A unit is at home only in a column that has units."""
-        return [
-            look(row[k]).replace("amount", "number" if self.kinds[k] == "amount" else "text")
-            for k in self.typed
-        ]
+        found = [look(row[k]) for k in self.typed]
+        for j, k in enumerate(self.typed):
+            if found[j] == "amount":
+                footnoted = self.width > 1 and amounts.look(row[k]) == "footnoted"
+                found[j] = "number" if footnoted or self.kinds[k] == "amount" else "text"
+        return found
+
+    def is_prose(self, row: Sequence[str]) -> bool:
+        """Whether it is a note whose words were split like cells, so that a year seems a value."""
+        if not self.has_colons and _CAPTION.search(row[0]) and look(row[0]) == "text":
+            return True
+        words = self.looks(row).count("text"), list(map(look, row[self.width :])).count("text")
+        return all(words) and sum(words) >= _SENTENCE
 
     def is_data(self, row: Sequence[str]) -> bool:
         """Whether a row is data, if perhaps mistyped."""
         found = self.looks(row)
         mistyped = row[self.typed[0]][:1].isdigit() and "number" in found[1:]
         if "date" in self.kinds:
-            return look(row[self.kinds.index("date")]) == "date" or mistyped
-        if not self.has_colons and _CAPTION.search(row[0]):
+            dated = look(row[self.kinds.index("date")]) == "date"
+            return dated or (mistyped and not self.is_prose(row))
+        if (not self.has_colons and _CAPTION.search(row[0])) or self.is_prose(row):
             return False
         if not any(row[k] for k in self.typed):  # a title, if it has words
             return not any(kind(cell) == "text" for cell in row[: self.typed[0]])
@@ -54,7 +68,7 @@ class Pattern(NamedTuple):
         if len(found) == 1:
             return look(first) == "amount" and (" " not in first or "." in first)
         worded = re.search(r"[^\W\d]{2}", first) and not _counts(first)
-        return "number" in found[1:] and not worded and not is_total(first)
+        return "number" in found[1:] and not (worded or is_total(first) or self.is_prose(row))
 
 
 def pattern_of(filled: pd.DataFrame) -> Pattern:
@@ -62,7 +76,9 @@ def pattern_of(filled: pd.DataFrame) -> Pattern:
     some = filled.iloc[:: len(filled) // MARGIN + 1]
     looks = np.vectorize(look, otypes=[object])(some)
     valued = ((looks != "text") & (looks != "missing")).any(axis=1)
-    plain = ((looks == "number") | (looks == "date")).any(axis=1)
+    words = (looks == "text").sum(axis=1)
+    valued &= words < _SENTENCE + (np.median(words[valued]) if valued.any() else 0)
+    plain = ((looks == "number") | (looks == "date")).any(axis=1) & valued
     kinds = []
     # Names such as 10Y look like amounts, and so count only where rows of amounts are the rule.
     for column in looks[plain if 2 * plain.sum() > valued.sum() else valued].T:
@@ -73,7 +89,9 @@ def pattern_of(filled: pd.DataFrame) -> Pattern:
     if set(kinds) == {"text"}:
         raise InputError("The file holds no numbers.")
     colons = 2 * sum(bool(_CAPTION.search(cell)) for cell in some[0][valued]) > valued.sum()
-    return Pattern(kinds, [k for k, one in enumerate(kinds) if one != "text"], bool(colons))
+    typed = [k for k, one in enumerate(kinds) if one != "text"]
+    common = np.flatnonzero(2 * (some[valued] != "").sum().to_numpy() >= valued.sum())
+    return Pattern(kinds, typed, bool(colons), int(max([*typed, *common])) + 1)
 
 
 def first_row(head: list[Row], pattern: Pattern) -> int:

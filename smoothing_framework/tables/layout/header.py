@@ -7,13 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothing_framework.errors import InputError
+from smoothing_framework.tables.cells.formats import frequency
 from smoothing_framework.tables.cells.kinds import kind, look
 from smoothing_framework.tables.cells.words import month
 from smoothing_framework.tables.grid import SPACES, File, Grid
-from smoothing_framework.tables.layout.names import role
+from smoothing_framework.tables.layout.names import is_measure, role
+from smoothing_framework.tables.options import quoted
 from smoothing_framework.tables.text.splitting import split
 
 _YEAR = re.compile(r"(?:[XY]|YR)?((?:1[5-9]|2[01])\d\d)(?:\.0| ?\[YR\d+\]| ?\(?[a-z*]\)?)?")
+
+_NO_VALUE = re.compile(
+    r"withheld|suppressed|confidential|unknown|unavailable|pending|invalid|trace|tb[acd]|nil|void"
+    r"|blank|absent|failed|(about|approx\.?|ca?\.|over|under) ?\d+",
+    re.IGNORECASE,
+)
 
 
 class Row(NamedTuple):
@@ -44,6 +52,8 @@ def read_header(file: File, above: list[Row], kinds: list[str], first: int, name
         return Header([], [], []) if named else _from_comments(file, width, first)
     if len(kinds) == 1 and len(worded) > 1 and not named:
         _check_lone_name(*worded[-2:])
+    if file.grid.delimiter == SPACES and len(worded) > 1 and _lacks_names(*worded[-2:], width):
+        worded.pop()
     last = worded[-1]
     # Runs of spaces do not show which column a word of another row is about.
     joined = [
@@ -78,28 +88,36 @@ def is_units(row: Sequence[str]) -> bool:
 def times_across(row: Sequence[str]) -> dict[int, str]:
     """The cells that are times, by column, if the row is the header of a wide table."""
     years = {k: year[1] for k, cell in enumerate(row) if (year := _YEAR.fullmatch(cell))}
-    if len(years) > 1:
+    dated = {k: cell for k, cell in enumerate(row) if look(cell) == "date" or month(cell)}
+    periods = [cell for cell in dated.values() if not month(cell) and frequency(cell) != "daily"]
+    if len(periods) > 2 and years and len(set(periods)) == len(dated):  # of several frequencies
+        found = dict(sorted((dated | years).items()))
+    elif len(years) > 1:
         steps = np.diff(list(map(int, years.values())))
         even = (np.all(steps == steps[0]) and len(steps) > 1) or np.median(abs(steps)) in (1, 5, 10)
         found = years if even and (np.all(steps > 0) or np.all(steps < 0)) else {}
     else:
-        found = {k: cell for k, cell in enumerate(row) if look(cell) == "date" or month(cell)}
-        if len(set(found.values())) < len(found):
-            return {}
+        found = dated if len(set(dated.values())) == len(dated) else {}
     others = {look(cell) for k, cell in enumerate(row) if k not in found}
     enough = len(found) > 2 or (len(found) == 2 and min(found) > 0)
     return found if enough and not others & {"number", "date"} else {}
 
 
+def _lacks_names(upper: Row, lower: Row, width: int) -> bool:
+    """Whether the lower row has only units, which the columns of the time go without."""
+    sizes = [sum(map(bool, row.cells)) for row in (upper, lower)]
+    timed = role(upper.cells[0]) and not role(lower.cells[0])
+    return bool(timed and lower.line == upper.line + 1 and sizes[0] == width > sizes[1])
+
+
 def _check_lone_name(upper: Row, lower: Row) -> None:
-    """A title is seldom one word, and a name seldom has decimals."""
-    word = look(upper.label) == "text" and " " not in upper.label
-    stray = upper.label == lower.label or re.search(r"\d[.,]\d", lower.label)
-    value = " " not in lower.label or re.search(r"\d$", lower.label)
-    if lower.line == upper.line + 1 and (stray or (word and value)):
+    """The lower line is the name, unless it reads like a value, or the upper like no title."""
+    stray = upper.label == lower.label or re.search(r"^\W*\d+[.,]\d| \d+[.,]\d+$", lower.label)
+    symbol = len(upper.label) == 1 and lower.label.isalpha() and not is_measure(lower.label)
+    if lower.line == upper.line + 1 and (stray or symbol or _NO_VALUE.fullmatch(lower.label)):
         raise InputError(
             f"Line {lower.line}: {lower.label[:40]!r} may be the column's name, or a value that "
-            f"is not a number. Set --header {lower.line}, or give it to --missing."
+            f"is not a number. Set --header {lower.line}, or --missing {quoted(lower.label)}."
         )
 
 
@@ -130,7 +148,7 @@ def _names(grid: Grid, row: Row, width: int, first: int) -> list[str]:
     ):  # as R writes row names
         return ["", *names] if len(names) > 1 or " " not in names[0] else []
     # Under one name, "1,5" is a number with a decimal comma; but "1871,1120" is under a title.
-    decimals = re.fullmatch(r"-?(?!(1[5-9]|2[01])\d\d,)\d+,\d+", data)
+    decimals = re.fullmatch(r"-?(?!(1[5-9]|2[01])\d\d,)\d+,\d+[^,\d]*", data)
     return [] if len(names) == 1 and not decimals else names
 
 

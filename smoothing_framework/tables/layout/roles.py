@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from smoothing_framework.tables.cells import formats, stamps
+from smoothing_framework.tables.cells.labels import are_unsorted_days
 from smoothing_framework.tables.layout import names
 from smoothing_framework.tables.layout.body import Body
 from smoothing_framework.tables.layout.claims import Claim, claims, floats, is_whole
@@ -43,6 +44,8 @@ def find_timing(body: Body, chosen: Collection[int] = ()) -> Timing:
         parts = {"number": days[0]} | _time_of_day(body, named, top[days[0]])
     elif years:
         parts = _calendar(named | {"year": years[0]}, numeric)
+    elif not ranks and (days := [k for k in body.of_kind("text") if are_unsorted_days(top[k])]):
+        parts = {"label": days[0]}
     if not parts and ranks:
         # Of two that are named as times, one that tells the rows apart is the better.
         key = min(ranks, key=lambda k: (ranks[k] < Claim.VALUES and not top[k].is_unique, ranks[k]))
@@ -55,9 +58,10 @@ def find_timing(body: Body, chosen: Collection[int] = ()) -> Timing:
 
 def named_timing(body: Body, key: int | None, chosen: Collection[int]) -> Timing:
     """The same, once the user has named the column, or none."""
-    if key is None:
-        return Timing({}, [])
     found = find_timing(body, chosen)
+    if key is None:
+        spare = [*found.parts.values(), *found.spare]
+        return Timing({}, spare if set(body.of_kind("number")) - set(spare) else [])
     if list(found.parts.values())[:1] == [key]:
         return found
     part = {"date": "date", "number": "number"}.get(body.kinds[key], "label")
@@ -71,7 +75,8 @@ def _named_parts(body: Body, top: pd.DataFrame, numeric: dict[int, Any]) -> dict
         cells = top[k].unique()[:50]
         counts = {
             "clock": sum(bool(formats.CLOCK.match(formats.without_zone(c)[0])) for c in cells),
-            "month": sum(bool(formats.period(cell, "M")) for cell in cells),
+            "month": sum(bool(formats.period(cell, "M")) for cell in cells)
+            or sum(cell in formats.SEASONS for cell in cells) * (len(cells) > 1),
             "week": sum(bool(formats.period(cell, "W")) for cell in cells),
         }
         found = {part: k for part, count in counts.items() if 2 * count > len(cells)} | found
@@ -85,6 +90,9 @@ def _named_parts(body: Body, top: pd.DataFrame, numeric: dict[int, Any]) -> dict
     after = found.get("hour", len(body.names)) + 1
     if after in body.of_kind("number") and body.names[after].lower() in ("min", "mm", "mi", "mn"):
         found.setdefault("minute", after)
+    after = found.get("year", len(body.names)) + 1
+    if after in numeric and body.names[after].lower() == "mm" and not top[after - 1].is_unique:
+        found.setdefault("month", after)  # a count within each year, and so not its rain
     return found
 
 

@@ -1,5 +1,6 @@
 """What each line is: a title, the header, data, a total or a note. None goes unreported."""
 
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -8,11 +9,14 @@ import pandas as pd
 
 from smoothing_framework.errors import InputError
 from smoothing_framework.tables.cells.kinds import look
+from smoothing_framework.tables.cells.words import UNSTORED
 from smoothing_framework.tables.grid import File
 from smoothing_framework.tables.layout import edges
 from smoothing_framework.tables.layout.body import Body, listed
 from smoothing_framework.tables.layout.header import Row, read_header
 from smoothing_framework.tables.text.lines import Lines
+
+_REMARK = re.compile(r"(?!thousand|[a-z]+illion)[(\[]?[^\W\d]{3}", re.IGNORECASE)
 
 
 def find_body(
@@ -51,7 +55,7 @@ def find_body(
     if aside:
         rows, sample = rows[~np.isin(rows, aside)], sample.drop(aside, errors="ignore")
     names = found.names if found.lines else [""] * _usual_width(file, sample, pattern)
-    _check_width(sample, len(names), bool(found.lines))
+    notices = _remarks(file, sample, len(names), bool(found.lines), pattern)
 
     valued = [row for row in outer[start:] if row.line < first] + [
         row for row in below if "number" in pattern.looks(row.cells)
@@ -64,7 +68,9 @@ def find_body(
         "below the data": [row.line for row in below if row not in valued],
     }
     said = [f"{spans(lines)} ({why})" for why, lines in left_out.items() if lines]
-    notices = [f"header on lines {spans(found.lines)}"] if len(found.lines) > 1 else []
+    notices += [f"header on lines {spans(found.lines)}"] if len(found.lines) > 1 else []
+    if not file.grid.lines and len(unstored := cells.index[(cells == UNSTORED).any(axis=1)]):
+        notices.append(f"formulas with no stored value on line(s) {spans(unstored)}")
     body = Body(
         file=file,
         names=names,
@@ -102,20 +108,27 @@ def _repeats(file: File, sample: pd.DataFrame, header: list[Row], last: int) -> 
 
 def _usual_width(file: File, sample: pd.DataFrame, pattern: edges.Pattern) -> int:
     """Of a table with no header."""
-    used = (sample != "").to_numpy()
-    lines = sample.index.to_numpy()[used.any(axis=1)]
-    common = np.flatnonzero(2 * used.sum(axis=0) >= len(lines))
-    width = int(max([*pattern.typed, *common])) + 1
     if file.widths is None or file.separator != ",":
-        return width
-    return min(width, int(np.quantile(file.widths[lines - 1], 0.5, method="higher")))
+        return pattern.width
+    lines = sample.index.to_numpy()[(sample != "").any(axis=1)]
+    return min(pattern.width, int(np.quantile(file.widths[lines - 1], 0.5, method="higher")))
 
 
-def _check_width(sample: pd.DataFrame, width: int, has_header: bool) -> None:
-    beyond = sample.iloc[:, width:]
-    for line, *row in beyond[(beyond != "").any(axis=1)].itertuples():
-        if has_header or any(look(cell) == "number" for cell in row):
-            raise InputError(
-                f"Line {line} has more cells than the {'header' if has_header else 'others'}. Set "
-                "--decimal comma if that is why, or quote the numbers."
-            )
+def _remarks(
+    file: File, sample: pd.DataFrame, width: int, has_header: bool, pattern: edges.Pattern
+) -> list[str]:
+    """A notice of words after whole rows. Other extra cells may have shifted a row's values."""
+    long = sample[(sample.iloc[:, width:] != "").any(axis=1)]
+    # Of a large file, only the lines of an unusual width are all in the sample.
+    all_seen = not len(long) or not file.is_sampled or np.median(file.widths) <= width
+    for line, *row in long.itertuples():
+        typed = [look(row[k]) for k in pattern.typed if k < width]
+        whole = width > 1 and width - 1 in pattern.typed and "text" not in typed
+        remark = all_seen and whole and _REMARK.match(row[width]) and look(row[width]) == "text"
+        if not remark and (has_header or any(look(cell) == "number" for cell in row[width:])):
+            advice = "Quote any cell that has the delimiter in it, or remove the extra ones"
+            if width == 1 and file.separator == ",":
+                advice = "If its comma is a decimal mark, set --decimal comma"
+            others = "header" if has_header else "others"
+            raise InputError(f"Line {line} has more cells than the {others}. {advice}.")
+    return [f"words after the row left out on line(s) {spans(long.index)}"] if len(long) else []

@@ -11,7 +11,8 @@ from smoothing_framework.errors import InputError
 from smoothing_framework.tables.cells import formats, stamps
 from smoothing_framework.tables.cells.amounts import decimal_mark, numbers
 from smoothing_framework.tables.cells.days import MEND, no_date, read_dates
-from smoothing_framework.tables.cells.words import WEEKDAY, is_missing
+from smoothing_framework.tables.cells.labels import label_ranks
+from smoothing_framework.tables.cells.words import is_missing
 from smoothing_framework.tables.layout import names
 from smoothing_framework.tables.layout.body import Body
 
@@ -53,7 +54,11 @@ def read_times(body: Body, parts: dict[str, int], cells: pd.DataFrame, order: st
     if fields and kind != "year":
         local += stamps.time_of_day(fields)
     local = _checked(local, cells[list(parts.values())]).rename(name)
-    return Times(local) if offsets is None else _across_zones(local, offsets)
+    if offsets is not None:
+        return _across_zones(local, offsets)
+    # A winter may be dated by its December, and would then be sorted before the spring it follows.
+    seasonal = "month" in parts and cells[parts["month"]].iloc[0] in formats.SEASONS
+    return Times(local, is_calendar=not seasonal)
 
 
 def time_name(body: Body, k: int) -> str:
@@ -87,7 +92,8 @@ def _field(column: "pd.Series[Any]", part: str, name: str, kind: str) -> Any:
         return values
     codes, distinct = pd.factorize(column.to_numpy())
     if part != "clock":
-        periods = [formats.period(cell, part[0].upper()) or np.nan for cell in distinct]
+        unit = part[0].upper()
+        periods = [formats.period(c, unit) or formats.SEASONS.get(c) or np.nan for c in distinct]
         return np.array(periods)[codes]
     first_lines = column.index[np.unique(codes, return_index=True)[1]]
     return {"second": _seconds(distinct, first_lines)[codes]}
@@ -160,25 +166,6 @@ def _across_zones(local: pd.DatetimeIndex, offsets: Any) -> Times:
         return pd.DatetimeIndex(index + offsets[order][latest], name=local.name)
 
     return Times(instants.rename(local.name), written)
-
-
-def label_ranks(column: "pd.Series[str]") -> Any:
-    """The order that labels such as "March", "9:30" or "Spring 2020" suggest; None if none do."""
-    codes, distinct = pd.factorize(column.to_numpy())
-    keys = []
-    for cell in distinct:
-        fields = re.findall(r"M?\d+", formats.numbered(cell))
-        fields.sort(key=lambda one: (len(one) != 4, one[0] != "M"))
-        key = [int(one.lstrip("M")[:18]) for one in fields]
-        if not key and re.fullmatch(WEEKDAY, cell, re.IGNORECASE):
-            key = ["montuewedthufrisatsun".index(cell[:3].lower())]
-        if not key:
-            return None
-        if half := re.search(r"\d ?([AP])M$", cell, re.IGNORECASE):
-            key[0] = key[0] % 12 + 12 * (half[1] in "Pp")
-        keys.append(tuple(key))
-    ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
-    return np.array([ranks[key] for key in keys])[codes]
 
 
 def _check_present(body: Body, k: int, column: "pd.Series[Any]") -> None:

@@ -9,10 +9,12 @@ import pandas as pd
 from smoothing_framework.errors import InputError
 from smoothing_framework.tables.cells import stamps
 from smoothing_framework.tables.cells.days import dates
+from smoothing_framework.tables.cells.labels import label_ranks
 from smoothing_framework.tables.layout import names
 from smoothing_framework.tables.layout.body import Body
 from smoothing_framework.tables.layout.claims import MOSTLY, floats
-from smoothing_framework.tables.time.index import Times, label_ranks
+from smoothing_framework.tables.options import quoted
+from smoothing_framework.tables.time.index import Times
 
 
 def show(time: object) -> str:
@@ -25,12 +27,17 @@ def check_order(body: Body, key: int, times: Times, lines: Any, named: bool) -> 
     index = times.axis
     if index.is_monotonic_increasing:
         return []
-    if not named and not times.is_calendar and not _may_sort(index.to_numpy(), body.role(key)):
-        row = np.flatnonzero(np.diff(index) < 0)[0] + 1
+    guessed = not named and not times.is_calendar
+    role = body.role(key) or ("counter" if any(body.names) and not body.names[key] else None)
+    if guessed and not _may_sort(index.to_numpy(), role):
+        row = np.flatnonzero(index[1:] < index[:-1])[0] + 1
         raise InputError(
-            f"Line {lines[row]}: {index.name} goes back from {index[row - 1]} to {index[row]}. Set "
-            f"--index none to keep the file's order, or --index {body.name(key)!r} to sort by it."
+            f"Line {lines[row]}: {index.name} goes back from {show(index[row - 1])} to "
+            f"{show(index[row])}. Set --index none to keep the file's order, or --index "
+            f"{quoted(body.key(key))} to sort by it."
         )
+    if guessed and role == "counter" and not index.is_monotonic_decreasing:
+        return [f"sorted by {body.name(key)!r}: to keep the file's order, set --index none"]
     if not named and body.kinds[key] == "date":
         _check_other_dates(body, key)
     how = "newest first" if index.is_monotonic_decreasing else "out of order"
@@ -39,6 +46,8 @@ def check_order(body: Body, key: int, times: Times, lines: Any, named: bool) -> 
 
 def _may_sort(values: Any, role: str | None) -> bool:
     """Not weeks that start again in a new year, nor a measurement with a name like a time's."""
+    if values.dtype.kind == "M":
+        return bool((values[1:] < values[:-1]).all())
     steps, distinct = np.diff(values), np.diff(np.sort(values))
     if (steps < 0).all():
         if role in names.PARTS:
@@ -49,7 +58,7 @@ def _may_sort(values: Any, role: str | None) -> bool:
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
     rotated = (falls == 1 and values[-1] < values[0]) or (rises == 1 and values[-1] > values[0])
     even = np.isclose(distinct, np.median(distinct)).mean() >= MOSTLY
-    return bool(even and role not in ("counter", None) and (role == "step" or not rotated))
+    return bool(even and role and (role in ("step", "counter") or not rotated))
 
 
 def check_forward(body: Body, others: list[int]) -> None:
@@ -68,8 +77,8 @@ def check_forward(body: Body, others: list[int]) -> None:
         if ranks is not None and _runs_backward(np.diff(ranks)):
             raise InputError(
                 f"Column {body.name(k)!r} runs backward, from {top[k].iloc[0][:40]!r}, and may be "
-                f"the time. Set --index {body.name(k)!r} to sort by it, or --index none to keep "
-                "the file's order."
+                f"the time. Set --index {quoted(body.key(k))} to sort by it, or --index none to "
+                "keep the file's order."
             )
 
 
@@ -81,11 +90,10 @@ def _check_other_dates(body: Body, key: int) -> None:
     ]
     for k in others if len(others) > 1 else ():
         with contextlib.suppress(InputError):
-            orders[body.name(k)] = tuple(dates(top[k], None).argsort())
+            orders[k] = tuple(dates(top[k], None).argsort())
     if len(set(orders.values())) > 1:
-        raise InputError(
-            f"Columns of dates differ on the rows' order; choose with --index: {', '.join(orders)}."
-        )
+        some = body.choices(orders)
+        raise InputError(f"Columns of dates differ on the order; choose with --index: {some}.")
 
 
 def _runs_backward(steps: Any) -> bool:
