@@ -31,7 +31,6 @@ _PATHS = 64  # at each time, so that an edit to a rare branch of a simulator is 
 _STEPS = 10  # of a path, so that chaos cannot magnify another machine's rounding
 _SHIFTS = np.sinh(np.linspace(-3, 3, 25))  # along each coordinate: out to 10 times a large change
 _BISECTIONS = 16  # of the gap in which a prior's support ends
-_NOT_FINITE = {"nan": 1e3, "posinf": 1e4, "neginf": -1e4}  # distinct, and too small to drown others
 
 
 def probe_start(prior: JointPrior, series: Iterable[Observations]) -> list[float]:
@@ -70,9 +69,10 @@ class _Sums(defaultdict[str, float]):
 
     def add(self, name: str, *arrays: Any) -> None:
         values = np.concatenate([np.ravel(one) for one in arrays if one is not None], dtype=float)
-        values = np.nan_to_num(values, copy=False, **_NOT_FINITE)
+        if not math.isfinite(values.sum()):
+            values = np.nan_to_num(values, nan=1e3, posinf=1e4, neginf=-1e4)  # to drown no others
         # The differences show a change of spread beside a large mean.
-        sizes = np.arcsinh(np.concatenate([values, np.diff(values)]))
+        sizes = np.arcsinh(np.concatenate([values, values[1:] - values[:-1]]))
         self[name] += float((abs(sizes) + sizes / 2) @ (2 + np.cos(np.arange(len(sizes)))))
 
 
@@ -85,10 +85,11 @@ def probe_laws(prior: JointPrior, series: Sequence[Observations]) -> dict[str, f
         sums.add("the prior", *_along(prior.log_density, start, direction))
         sums.add("the prior's support", parameters.flat(start + direction))
     # An edit may not show at the start, as from sigma to sigma**2 where that is 1.
-    for u in start, start + 0.1 * sizes * np.cos(np.arange(len(start))):
+    nearby, length = start + 0.1 * sizes * np.cos(np.arange(len(start))), max(map(len, series))
+    for u, end in (start, length), (nearby, min(length, _STEPS)):
         if parameters.accepts(u):
             with contextlib.suppress(Exception):
-                _add_laws(sums, parameters.model(u), series)
+                _add_laws(sums, parameters.model(u), series, end)
     return dict(sums)
 
 
@@ -112,7 +113,7 @@ def _along(
     return values, ends
 
 
-def _add_laws(sums: _Sums, model: Any, series: Sequence[Observations]) -> None:
+def _add_laws(sums: _Sums, model: Any, series: Sequence[Observations], end: int) -> None:
     """A Gaussian law goes by its moments: the root of a singular one differs between machines."""
     structure, rng = Structure.of(model), np.random.default_rng(0)
 
@@ -130,7 +131,7 @@ def _add_laws(sums: _Sums, model: Any, series: Sequence[Observations]) -> None:
         with contextlib.suppress(Exception):
             sums.add("the initial law", checked.log_initial(model, x))
     sums["the transition"] += 0  # so that it comes before the observation, which an edit moves too
-    for t in range(max(map(len, series))):
+    for t in range(end):
         before = x if t % _STEPS else first
         with contextlib.suppress(Exception):  # these states may lie outside a support
             if t and gaussian:
