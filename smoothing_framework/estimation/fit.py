@@ -10,12 +10,13 @@ import numpy as np
 from smoothing_framework.engine import registry
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import (
+    ComponentError,
     ConvergenceWarning,
     IncompatibleError,
     InputError,
     OptionError,
 )
-from smoothing_framework.estimation import selection
+from smoothing_framework.estimation import selection, undefined
 from smoothing_framework.estimation.fit_result import FitResult
 from smoothing_framework.estimation.objective import Evaluation, Objective, Stop
 from smoothing_framework.estimation.optimizers.base import Optimizer
@@ -43,6 +44,7 @@ METHODS = "newton", "em", "if2"
 _MOST_WORK, _MOST_PARTICLES = 4e7, (4000, 32_000)  # N times T, and the range that N is cut to
 # On a log scale. A start can be 7 from the maximum, and a smooth likelihood's bound 25 from that.
 _FARTHEST = {True: 60.0, False: 25.0}
+_ADVICE = "Mend the model there, or give the parameter a bound"
 
 
 @suggests_keywords
@@ -158,11 +160,23 @@ def _run(objective: Objective, optimizers: list[Optimizer]) -> FitResult:
     try:
         for optimizer in optimizers:
             point = optimizer.maximize(objective, point)
-        return FitResult.at_maximum(objective, point)
     except Stop as stop:
-        return FitResult.at_best_point(objective, str(stop))
+        return _stopped(objective, str(stop))
     except (selection.Untrusted, *selection.FAILURES) as trouble:
         no_better = objective.final or (objective.latest is not None and objective.latest.exact)
-        if not (objective.method.smooth and no_better and objective.visited[before:]):
+        faulty = objective.final and objective.visited and isinstance(trouble, ComponentError)
+        if not (faulty or (objective.method.smooth and no_better and objective.visited[before:])):
             raise
-        return FitResult.at_best_point(objective, str(trouble).rstrip("."))
+        return _stopped(objective, str(trouble).rstrip("."))
+    if fault := undefined.fault_behind(objective, point):
+        return FitResult.at_best_point(objective, f"{fault} {_ADVICE}")
+    return FitResult.at_maximum(objective, point)
+
+
+def _stopped(objective: Objective, reason: str) -> FitResult:
+    """The best point, and any fault of the model near it, which may be the true reason."""
+    result = FitResult.at_best_point(objective, reason)
+    if objective.failed and (fault := undefined.fault_near(objective, result._maximum.u)):
+        message = f"{result.message} Near its best point, {fault} {_ADVICE}."
+        return attrs.evolve(result, message=message)
+    return result

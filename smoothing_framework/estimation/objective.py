@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import attrs
@@ -116,6 +116,8 @@ class Objective:
     warming_up: bool = False
     trace: list[Iteration] = attrs.Factory(list)
     visited: list[Evaluation] = attrs.Factory(list)
+    failed: list[Array] = attrs.Factory(list)
+    """The trial points that had no likelihood."""
     began: float = attrs.Factory(time.perf_counter)
     latest: Evaluation | None = attrs.field(init=False, default=None)
     """The last evaluation that succeeded."""
@@ -184,13 +186,16 @@ class Objective:
         # A simulator may fail in any way, as when NumPy refuses a rate.
         with contextlib.suppress(*FAILURES, *[ValueError] * (not self.method.smooth)):
             return self.at(u, near, **options)
+        self.failed.append(u)
         return Evaluation(u, -math.inf)
 
-    def independent(self, points: Iterable[Array], n: int, near: Evaluation | None = None) -> Array:
+    def independent(self, points: Sequence[Array], n: int, near: Evaluation | None = None) -> Array:
         """An independent estimate of the log-likelihood at each point, or -inf."""
         estimate = self.estimator(n, near)
         calls = [functools.partial(estimate, u, self.new_seed()) for u in points]
-        return np.array(run_all(calls, self.executor if len(calls) > 1 else None, None))
+        values = np.array(run_all(calls, self.executor if len(calls) > 1 else None, None))
+        self.failed += [u for u, value in zip(points, values, strict=True) if value == -math.inf]
+        return values
 
     def estimator(self, n: int, near: Evaluation | None = None) -> Estimator:
         """What `independent` runs at each point, in a form that can go to a worker."""

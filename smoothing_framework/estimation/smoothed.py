@@ -89,6 +89,7 @@ class SmoothedObjective(Objective):
         try:
             return self.scored([(u, seed)], n_particles)[0]
         except BAD_VALUES:
+            self.failed.append(u)
             return Evaluation(u, -np.inf)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.errors import (
-    ComponentError,
     ImpossibleObservationError,
     InputError,
     SmoothingError,
@@ -20,22 +19,20 @@ from smoothing_framework.estimation.selection import (
     FAILURES,
     Untrusted,
     bind,
-    general,
     name_of,
     select,
 )
+from smoothing_framework.estimation.undefined import fault_of
 from smoothing_framework.interfaces.likelihood import Likelihood, LikelihoodMethod
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.interfaces.models.observations import Observations
 from smoothing_framework.interfaces.sampler import Target
-from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.priors import JointPrior
 
 _VARIANCE = 0.8  # of the log-likelihood: about the best for the cost (Doucet and others, 2015)
 _TOO_NOISY = 4.0  # and that at which chains stick
 _SEARCHING, _MOST = 2000, 50_000  # particles: in the search for the mode, and at all
-_CHECKING = 200  # particles, in a run that looks for a model's faults: fewer are no quicker
 _RUNS = 20  # from which the variance is measured, to within a third
 _MOST_GROWTH, _GOOD_ENOUGH, _MOST_ROUNDS = 10, 0.4, 6  # of N: a factor, a relative change, a count
 _PRIOR_STARTS, _OTHER_STARTS = 8, 2  # that are drawn; and that a search for a mode goes on from
@@ -101,22 +98,9 @@ class ModelTarget(Target):
             self.failures.append((u.copy(), why))
         return terms
 
-    @np.errstate(all="ignore")
     def fault_at(self, u: Array) -> str:
-        """What is wrong with the model's output at u, on states that it reaches; or "".
-
-        A grid or a guide also asks for states that the model cannot reach, so it takes a NaN to
-        mean a density of zero. A bootstrap filter, on a seed of its own, tells the two apart.
-        """
-        model, rng = self.model(u), np.random.default_rng(0)
-        if self.method.provides("using") or Structure.of(model).linear_gaussian:
-            return ""
-        method, seeds = general(Settings()), _seed(rng).spawn(len(self.observations))
-        try:
-            bind(method, model, self.observations, seeds, _CHECKING)
-        except FAILURES as fault:
-            return str(fault) if isinstance(fault, ComponentError) else ""
-        return ""
+        """What is wrong with the model's output at u, where the likelihood would not say; or ""."""
+        return "" if self.method.provides("using") else fault_of(self.model(u), self.observations)
 
     @np.errstate(all="ignore")
     def terms(self, rng: np.random.Generator, u: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smoothing_framework.errors import LimitError, UnavailableError
+from smoothing_framework.estimation import undefined
 from smoothing_framework.estimation.objective import Evaluation, Objective, Stop
 from smoothing_framework.estimation.optimizers.response_surface import ResponseSurface
 from smoothing_framework.estimation.optimizers.trust_region import TrustRegion
@@ -28,6 +29,7 @@ _BEYOND = 0.5  # the depth that the level needs
 _FARTHEST = 15.0  # on a log scale, from the estimate and from zero: as good as the bound
 _MOST_POINTS, _MOST_FAILURES = 30, 3  # on a side
 _MOST_VALUES = 10_000  # the choice of a start for each grows with their number
+_ADJACENT = 0.25  # standard errors: a search that is blocked ends nearer than this to the cause
 _HIGHER = 0.5  # than the fit's log-likelihood, beyond the noise of both
 
 
@@ -45,6 +47,8 @@ class Profiler:
         self._points: dict[float, Evaluation] = {}
         """By place. Each u is in the fit's coordinates, and each covariance of the others alone."""
         self._failures: dict[float, str] = {}
+        self._blocked: dict[float, str] = {}
+        """The points whose maximum lies against values at which the model fails."""
         self._tick: Callable[[], object] = tuple
 
     def run(self, values: ArrayLike | None, level: float) -> Profile:
@@ -151,7 +155,12 @@ class Profiler:
         guess, whole = self._guess(place), self._objective
         parameters, u = self._entry.pinned(guess.u, place)
         objective = attrs.evolve(
-            whole, parameters=parameters, root_seed=whole.new_seed(), trace=[], visited=[]
+            whole,
+            parameters=parameters,
+            root_seed=whole.new_seed(),
+            trace=[],
+            visited=[],
+            failed=[],
         )
         kind = TrustRegion if whole.method.smooth else ResponseSurface
         self._tick()
@@ -160,8 +169,10 @@ class Profiler:
                 objective, guess._replace(u=u)
             )
         except (Stop, Untrusted, *FAILURES) as fault:
-            self._failures[place] = str(fault).rstrip(".")
+            self._failures[place] = (undefined.fault_at(objective, u) or str(fault)).rstrip(".")
             return None
+        if why := undefined.fault_behind(objective, found, _ADJACENT):
+            self._blocked[place] = why
         u = self._parameters.coordinates(objective.parameters.model(found.u))
         self._points[place] = found._replace(u=u, parts=())
         return found
@@ -170,7 +181,14 @@ class Profiler:
         label, fit, doubts = self._entry.label, self._fit, []
         for place, why in list(self._failures.items())[:1]:
             value = self._entry.value(np.array(place))
-            doubts.append(f"The profile has no point at {label}={value:.4g}: {why}.")
+            stop = "." * (not why.endswith("?"))
+            doubts.append(f"The profile has no point at {label}={value:.4g}: {why}{stop}")
+        for place in [place for place in self._blocked if place in self._points][:1]:
+            value = self._entry.value(np.array(place))
+            doubts.append(
+                f"At {label}={value:.4g} the profile may be too low, and so the interval too "
+                f"short, as {self._blocked[place]}"
+            )
         place, best = max(self._points.items(), key=lambda item: item[1].log_likelihood)
         gain = best.log_likelihood - fit.log_likelihood
         if gain > _HIGHER + 3 * math.hypot(best.standard_error, np.nan_to_num(fit.standard_error)):
