@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, InvalidStateError
 from typing import Any
 
 from smoothing_framework.support.interrupts import ENDINGS, held
@@ -42,8 +42,10 @@ def process_pool(workers: int) -> Iterator[Executor]:
 
     class Pool(ProcessPoolExecutor):
         def submit(self, job: Any, /, *arguments: Any, **options: Any) -> Future[Any]:
-            with held():  # a worker that is being forked would lose the signal, or print it
-                unfinished.add(future := super().submit(job, *arguments, **options))
+            with held():  # the hooks that run at a fork would drop the signal
+                future = super().submit(job, *arguments, **options)
+                future.__class__ = _Future
+                unfinished.add(future)
                 future.add_done_callback(unfinished.discard)
             return future
 
@@ -53,6 +55,14 @@ def process_pool(workers: int) -> Iterator[Executor]:
         finally:
             for process in set(multiprocessing.active_children()) - others if unfinished else ():
                 process.kill()
+
+
+class _Future(Future[Any]):
+    """As its workers end, Python 3.11 fails the cancelled jobs too, and prints a traceback."""
+
+    def set_exception(self, exception: BaseException | None) -> None:
+        with contextlib.suppress(InvalidStateError):
+            super().set_exception(exception)
 
 
 def _serve() -> None:

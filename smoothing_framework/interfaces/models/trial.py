@@ -76,7 +76,8 @@ def same_law(
         return True
     if (verdicts := _VERDICTS.get(id(model))) is None:
         verdicts = _VERDICTS.setdefault(id(model), {})
-        weakref.finalize(model, _VERDICTS.pop, id(model), None)
+        # A callback in Python would drop a Ctrl-C that came while it ran.
+        verdicts[None] = weakref.ref(model, functools.partial(_VERDICTS.pop, id(model)))
     state = [value for name, value in _contents(model).items() if name not in stored]
     key = id(ours), id(theirs)
     verdict: bool | None
