@@ -71,7 +71,10 @@ def table(result: SmoothingResult, ahead: Forecast | None) -> "pd.DataFrame":
         for name, values in _future(result, ahead).items()
         for law in laws[str(name).partition("_")[0]]
     }
-    return pd.concat([found, pd.DataFrame(later, ahead.index.rename(found.index.name))])
+    labels = ahead.index
+    if isinstance(labels, pd.RangeIndex) and labels.name == "step":  # they must not pass for times
+        labels = pd.Index([f"step {k}" for k in labels])
+    return pd.concat([found, pd.DataFrame(later, labels.rename(found.index.name))])
 
 
 def _future(result: SmoothingResult, ahead: Forecast) -> "pd.DataFrame":

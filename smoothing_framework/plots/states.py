@@ -93,12 +93,14 @@ def best_laws(result: FilterResult) -> tuple[str, Marginals]:
 
 def times_ahead(ahead: Forecast, times: Any) -> Any:
     """The places of a forecast on the axis that has the data at these times."""
-    own = ahead._series and ahead._series.index
+    own = ahead._series.index if ahead._series else None
     if own is None or len(own) != len(times) or positions(own) is None:
         return ahead.times
-    given = vars(ahead).get("index")  # unless it is there already, a picture needs no warning
-    if (later := given if given is not None else following(own, len(ahead.times))) is not None:
-        places = positions(own.append(later)) if later.name not in ("t", "step") else None
+    later = vars(ahead).get("index")  # perhaps the user's own; to compute it might warn
+    if later is None or later.name in ("t", "step"):
+        later = following(own, len(ahead.times))
+    if later is not None:
+        places = positions(own.append(later))
         if places is not None and places.dtype.kind == times.dtype.kind:
             return places[len(own) :]
     return times[-1] + np.arange(1, len(ahead.times) + 1) * np.ptp(times) / max(len(times) - 1, 1)

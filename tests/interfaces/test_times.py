@@ -161,6 +161,16 @@ def test_what_the_reader_has_said_is_not_said_again(tmp_path, gaps):
     assert (done.exit_code, done.output.count("absent")) == (0, gaps is None)
 
 
+@pytest.mark.filterwarnings("always::smoothing_framework.DataWarning")
+def test_steps_do_not_pass_for_times_in_a_written_table(tmp_path):
+    UNEVEN.set_axis(IRREGULAR["floats"].rename("time")).rename("y").to_csv(tmp_path / "y.csv")
+    flags = "--model level --set level.sigma=1 --set observation.sigma=1 --forecast 2 --out"
+    out = str(tmp_path / "out.csv")
+    done = CliRunner().invoke(main, ["smooth", str(tmp_path / "y.csv"), *flags.split(), out])
+    assert done.output.count("uneven") == done.output.count("no known rule") == 1
+    assert list(pd.read_csv(out)["time"][-2:]) == ["step 1", "step 2"]
+
+
 TABLE = pd.DataFrame(np.random.default_rng(0).normal(size=(12, 3)), MONTHS[:12], ["a", "b", "c"])
 SITES = xr.DataArray(TABLE, dims=["when", "site"])
 ARRAYS = {

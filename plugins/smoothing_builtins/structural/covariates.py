@@ -176,7 +176,7 @@ def _later(own: Any, index: Any) -> Any:
         if not step or index.tz is None or index[-1] - index[-2] < pd.Timedelta(hours=12):
             return pd.date_range(index[-1], later[-1], freq=step)[1:] if step else later
         # Days go by the local clock, which may skip a time or repeat it.
-        days = pd.date_range(*(day.tz_localize(None) for day in (index[-1], later[-1])), freq=step)
+        days = pd.date_range(index[-1].tz_localize(None), later[-1].tz_localize(None), freq=step)
         return days[1:].tz_localize(index.tz, np.ones(len(days) - 1, bool), "shift_forward")
     whole = isinstance(index, pd.PeriodIndex) or index.dtype.kind == own.dtype.kind == "i"
     if whole and np.ptp(steps := np.diff(index.astype("int64"))) == 0 and steps[0]:

@@ -23,7 +23,7 @@ def continued(index: Any, times: Any) -> Any:
         return pd.Index(times, name="t")
     warn(
         "The data's times keep to no known rule, so the forecast is labelled by its steps 1, 2, 3 "
-        "and so on. To give it times, assign them to its .index."
+        "and so on. In Python, you can assign other labels to its .index."
     )
     return pd.RangeIndex(1, len(times) + 1, name="step")
 
@@ -33,7 +33,8 @@ def following(index: Any, count: int) -> Any:
     import pandas as pd
 
     if isinstance(index, pd.DatetimeIndex) and index.freq and index.freq.n > 0:
-        fixed = isinstance(index.freq, pd.offsets.Tick) and type(index.freq) is not pd.offsets.Day
+        daily = isinstance(index.freq, pd.offsets.Day)  # which is a Tick before pandas 3
+        fixed = isinstance(index.freq, pd.offsets.Tick) and not daily
         last = index[-1] if fixed else index[-1].tz_localize(None)
         dates = pd.date_range(last, periods=count + 1, freq=index.freq, name=index.name)[1:]
         return dates if fixed or index.tz is None else calendar.localized(dates, index.tz)
