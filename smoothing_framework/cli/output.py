@@ -88,12 +88,12 @@ def reporting() -> Iterator[None]:
     command has printed its results and written its other files."""
     unwritten: dict[str, None] = {}
 
-    def show(text: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if category is not StorageWarning:
-            say(f"Warning: {text}", err=True)
-        elif str(text) not in unwritten:
-            unwritten[str(text)] = None
-            say(f"Error: {text}", err=True)
+            say(f"Warning: {message}", err=True)
+        elif str(message) not in unwritten:
+            unwritten[str(message)] = None
+            say(f"Error: {message}", err=True)
 
     with warnings.catch_warnings(action="always", category=StorageWarning):
         warnings.showwarning = show

@@ -189,7 +189,9 @@ class Objective:
         self.failed.append(u)
         return Evaluation(u, -math.inf)
 
-    def independent(self, points: Sequence[Array], n: int, near: Evaluation | None = None) -> Array:
+    def independent(
+        self, points: Sequence[Array] | Array, n: int, near: Evaluation | None = None
+    ) -> Array:
         """An independent estimate of the log-likelihood at each point, or -inf."""
         estimate = self.estimator(n, near)
         calls = [functools.partial(estimate, u, self.new_seed()) for u in points]
@@ -275,7 +277,7 @@ class Objective:
         seconds, values = time.perf_counter() - self.began, self.parameters.values(point.u)
         return Iteration(stage, point.n_particles, point.log_likelihood, values, seconds)
 
-    def record(self, stage: str, point: Evaluation) -> None:
+    def add_row(self, stage: str, point: Evaluation) -> None:
         """Add a point to the trace."""
         if self.warming_up:
             stage, point = "warm-up", point._replace(log_likelihood=math.nan)
@@ -284,8 +286,8 @@ class Objective:
         self.tick()
 
     def note(self, stage: str, point: Evaluation) -> None:
-        """`record`; and raise `Stop` if that was the last point allowed."""
-        self.record(stage, point)
+        """`add_row`; and raise `Stop` if that was the last point allowed."""
+        self.add_row(stage, point)
         travelled = np.abs(point.u - self.parameters.start) * self.parameters.logarithmic
         if travelled.max(initial=0) > self.farthest:
             raise Stop(f"{self.parameters.owners[travelled.argmax()]} ran to a bound")

@@ -6,9 +6,9 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from smoothing_framework.errors import InputError
-from smoothing_framework.numerics.arrays import Array
 
 
 @attrs.frozen
@@ -25,7 +25,7 @@ class Layout:
             return cls(tuple(estimate), tuple(np.shape(part) for part in estimate.values()))
         return cls(None, (np.shape(estimate),))
 
-    def flatten(self, value: Any, name: str = "The estimate") -> Array:
+    def flatten(self, value: Any, name: str = "The estimate") -> NDArray[Any]:
         """A vector; one number stands for every entry of a part, or of all."""
         keyed = isinstance(value, Mapping)
         if keyed and set(value) != set(self.keys or ()):
@@ -39,7 +39,7 @@ class Layout:
         except (TypeError, ValueError):
             raise InputError(f"{name}, {value!r}, does not fit the shapes {self.shapes}.") from None
 
-    def restore(self, flat: Array) -> Any:
+    def restore(self, flat: NDArray[Any]) -> Any:
         """The estimate's own form, from the last axis of `flat`."""
         ends = np.cumsum([math.prod(shape) for shape in self.shapes])
         pieces = zip(np.split(flat, ends[:-1], axis=-1), self.shapes, strict=True)
@@ -47,7 +47,7 @@ class Layout:
         parts = [array if array.ndim else float(array) for array in arrays]
         return parts[0] if self.keys is None else dict(zip(self.keys, parts, strict=True))
 
-    def restore_pair(self, lower: Array, upper: Array) -> Any:
+    def restore_pair(self, lower: NDArray[Any], upper: NDArray[Any]) -> Any:
         """(lower, upper) in the estimate's form, or a dict of such pairs."""
         first, second = self.restore(lower), self.restore(upper)
         return (first, second) if self.keys is None else {k: (first[k], second[k]) for k in first}

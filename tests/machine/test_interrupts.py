@@ -76,7 +76,7 @@ class Trigger:
         """`interrupt` at n moments between these counts."""
         rng = np.random.default_rng(0)
         for moment in rng.integers(first, last - GRACE, n).tolist():
-            yield self.interrupt(work, moment, rng.choice([0, rng.uniform(0, 1e-4)]))
+            yield self.interrupt(work, moment, rng.choice([0, rng.uniform(0, 3e-4)]))
 
 
 TRIGGER = Trigger()
@@ -141,7 +141,7 @@ def test_a_stream_is_as_it_was():
 
     streams = []
     whole, calls = TRIGGER.count(work)
-    for found, _ in TRIGGER.interruptions(work, calls // 3, calls, 12):
+    for found, _ in TRIGGER.interruptions(work, calls // 3, calls, 20):
         assert found is None
         assert 0 < streams[-1].n_observations < len(Y)
         assert feed(streams[-1]) == whole

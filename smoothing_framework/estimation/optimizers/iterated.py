@@ -99,8 +99,8 @@ class IteratedFiltering(Optimizer):
             if found:
                 best = highest()
                 for point in best.passes:
-                    objective.record("if2", point)
-                objective.record("refine", best.end)
+                    objective.add_row("if2", point)
+                objective.add_row("refine", best.end)
             raise
         return highest().passes
 
