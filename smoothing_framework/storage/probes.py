@@ -24,6 +24,7 @@ from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.parameters.coordinates import magnitudes
 from smoothing_framework.parameters.priors import JointPrior
 from smoothing_framework.storage.fingerprints import N_PROBE_STATES, first_seen
+from smoothing_framework.support import faults
 
 _TIMES, _PARTICLES, _MOST_TERMS = 10, 100, 64  # few, so that a likelihood's probe is quick
 _OFFSET = 1000.0  # on its terms: a match then allows 1e-5, as a quadrature may pick other nodes
@@ -58,7 +59,7 @@ def probe_likelihood(
     end = max(y.times_seen[:_TIMES], default=0) + 1
     y, rng = attrs.evolve(y, values=y.values[:end].copy(), index=None), np.random.default_rng(0)
     # It may refuse so short a series, or this start.
-    with contextlib.suppress(Exception), np.errstate(all="ignore"):
+    with faults.tolerated(method), np.errstate(all="ignore"):
         terms = method.bind(rng, model, y, _PARTICLES, None, False).terms
         return [_OFFSET + float(term) for term in terms[-_MOST_TERMS:]]
     return []
@@ -88,8 +89,8 @@ def probe_laws(prior: JointPrior, series: Sequence[Observations]) -> dict[str, f
     nearby, length = start + 0.1 * sizes * np.cos(np.arange(len(start))), max(map(len, series))
     for u, end in (start, length), (nearby, min(length, _STEPS)):
         if parameters.accepts(u):
-            with contextlib.suppress(Exception):
-                _add_laws(sums, parameters.model(u), series, end)
+            with faults.tolerated(model=(model := parameters.model(u))):
+                _add_laws(sums, model, series, end)
     return dict(sums)
 
 
@@ -128,12 +129,12 @@ def _add_laws(sums: _Sums, model: Any, series: Sequence[Observations], end: int)
     else:
         sums.add("the initial law", x := checked.sample_initial(model, rng, _PATHS))
         first = x
-        with contextlib.suppress(Exception):
+        with faults.tolerated(model=model):
             sums.add("the initial law", checked.log_initial(model, x))
     sums["the transition"] += 0  # so that it comes before the observation, which an edit moves too
     for t in range(end):
         before = x if t % _STEPS else first
-        with contextlib.suppress(Exception):  # these states may lie outside a support
+        with faults.tolerated(model=model):  # these states may lie outside a support
             if t and gaussian:
                 mean = checked.transition_mean(model, t, before)
                 sds = np.sqrt((matrix := model.transition_factors(t).matrix).diagonal())
@@ -145,7 +146,7 @@ def _add_laws(sums: _Sums, model: Any, series: Sequence[Observations], end: int)
                 if structure.transition.has_density:
                     sums.add("the transition", checked.log_transition(model, t, before, x))
         for y in (one.rows[t] for one in series if t < len(one) and one.rows[t] is not None):
-            with contextlib.suppress(Exception):
+            with faults.tolerated(model=model):
                 if structure.observation.affine:  # which may have no density
                     parts = *model.linear_observation(t), model.linear_observation_offset(t)
                 else:

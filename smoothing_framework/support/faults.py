@@ -37,12 +37,12 @@ def is_bug(error: BaseException, *parts: object, model: object = None) -> bool:
 
 
 @contextlib.contextmanager
-def tolerated() -> Iterator[None]:
-    """Suppress any error but a bug."""
+def tolerated(*parts: object, model: object = None) -> Iterator[None]:
+    """Suppress any error but a bug. The arguments are those of `is_bug`."""
     try:
         yield
     except Exception as error:
-        if is_bug(error):
+        if is_bug(error, *parts, model=model):
             raise
 
 
