@@ -55,7 +55,7 @@ CALLS = {
         lambda: sf.score(wide(45_000), Y),
     ],
     "2000 parameters needs": [lambda: sf.fit(wide(2000), Y), lambda: posterior(wide(2000))],
-    "1000000000 start": [lambda: sf.fit(AR1, Y, method="if2", starts=10**9)],
+    "starts=1000000000": [lambda: sf.fit(AR1, Y, method="if2", starts=10**9)],
     "1000000000 steps": [
         lambda: sf.smooth(PLANE, Y_PLANE).forecast(10**9),
         lambda: sf.smooth(AR1, Y, seed=0).forecast(10**9),

@@ -33,7 +33,7 @@ def starting_points(
     if isinstance(starts, numbers.Number | str) or not isinstance(starts, Iterable):
         found, count = [u], as_count("starts", starts)
         size = count * (_BYTES_A_START + _BYTES_AN_ENTRY * len(u) ** 2)
-        memory.require(size, f"Searching from {count} start(s)", "Use fewer.")
+        memory.require(size, f"A search with starts={count}", "Use fewer.")
         for _ in range(_TRIES * count):
             shifts = rng.uniform(-_SCATTER, _SCATTER, len(u))
             point = np.where(parameters.logarithmic | (u == 0), u + shifts, u * np.exp(shifts))
