@@ -53,8 +53,9 @@ def process_pool(workers: int) -> Iterator[Executor]:
         try:
             yield pool
         finally:
-            for process in set(multiprocessing.active_children()) - others if unfinished else ():
-                process.kill()
+            if not all(future.done() for future in unfinished.copy()):
+                for process in set(multiprocessing.active_children()) - others:
+                    process.kill()
 
 
 class _Future(Future[Any]):
