@@ -134,7 +134,7 @@ class _Entries(Law):
 
     def _tabulate(self, ends: Array, due: Array) -> Array:
         """Integrate these entries' densities. Says which of them are not just a far tail there."""
-        nodes = np.linspace(*ends, _CELLS + 1)
+        nodes = np.linspace(ends[0], ends[1], _CELLS + 1)
         logs = self._apply("logpdf", (nodes[1:] + nodes[:-1]) / 2)
         typical = self._apply("logpdf", self._apply("ppf", np.full(len(due), 0.5)))
         masses = np.cumsum(np.exp(logs) * np.diff(nodes, axis=0), axis=0)

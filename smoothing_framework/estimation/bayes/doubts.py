@@ -119,8 +119,8 @@ def of_rounding(parameters: Parameters, u: Array) -> list[str]:
     for end in np.quantile(u, [_TAIL, 1 - _TAIL], axis=0):
         for k in np.flatnonzero(parameters.logarithmic & (abs(end) > 1)):
             # Twice as far out on a log scale, the value should still change.
-            beyond = (np.where(np.arange(len(end)) == k, n * end, centre) for n in (2, 4))
-            found[k] |= np.array_equal(*map(parameters.flat, beyond))
+            far, farther = (np.where(np.arange(len(end)) == k, n * end, centre) for n in (2, 4))
+            found[k] |= np.array_equal(parameters.flat(far), parameters.flat(farther))
     return [
         f"The posterior of {name} has mass too near a bound for a float to hold, so it is cut off "
         "there. Use a prior with less mass at that bound."
