@@ -54,6 +54,7 @@ READ = [
     ("Nile¶flow¶7¶9", {}, [7, 9], "Read 'flow'"),
     ("Temperature¶degC¶7¶9", {}, [7, 9], "1 (above the header)"),
     ("-----¶y1¶7¶9", {"columns": "y1"}, [7, 9], ""),
+    ("Yields in 2020¶¶10Y¶1.5¶0.5", {}, [1.5, 0.5], "Read '10Y'"),
     # Prices with a decimal comma, and no header.
     ("19,24 €¶20,51 €¶18,03 €", {}, [19.24, 20.51, 18.03], "'€'"),
     ("1.019,24 €¶NA¶-0,51 €¶18,03 €", {}, [1019.24, nan, -0.51, 18.03], ""),
@@ -61,7 +62,8 @@ READ = [
     ("2001,24 €¶2003,51 €¶2004,13 €", {}, [24, 51, 13], "2001 to 2004"),
     # Days with no year.
     ("day,x¶Mar 02,1¶Mar 01,5¶Feb 28,3", {}, [3, 5, 1], "newest first"),
-    ("day,x¶2-Mar,1¶28-Feb,3¶1-Mar,5", {}, [3, 5, 1], "out of order"),
+    ("day,x¶2-Mar,1¶28-Feb,3¶1-Mar,5", {}, [3, 5, 1], "set --index none"),
+    ("when,x¶Jan-19,1¶Mar-21,3¶Feb-23,5", {}, [1, 3, 5], "left out: when"),
     ("day,x¶Dec 30,1¶Dec 31,5¶Jan 01,3", {}, [1, 5, 3], ""),
     # Row numbers, shuffled.
     *(

@@ -34,7 +34,9 @@ def are_unsorted_days(column: "pd.Series[str]") -> bool:
     """Whether they are distinct days with no year, out of order, and not round New Year."""
     if not column.is_unique or not all(_DAY.fullmatch(formats.numbered(c)) for c in column):
         return False
-    if any(_key(cell)[1] > 31 for cell in column) or (np.diff(label_ranks(column)) > 0).all():
+    month, day = np.array([_key(cell) for cell in column]).T
+    as_years = (np.diff(12 * day + month) > 0).all()  # Jan-19, Mar-21, Feb-23
+    if day.max() > 31 or as_years or (np.diff(label_ranks(column)) > 0).all():
         return False
     phases = np.sort([_phase(cell, _key(cell)) for cell in column])
     return bool(1 - np.ptp(phases) > np.diff(phases).max() - _SLACK)

@@ -122,7 +122,8 @@ def first_row(head: list[Row], pattern: Pattern) -> int:
         labels = (k for k in between if not role(head[k].label) and not is_units(rows[k]))
         start = min(labels, default=start)
     while start and pattern.is_broken_data(above := rows[start - 1]) and not times_across(above):
-        if start == 1 and not (width == 1 and re.search(r"\d[.,]\d", head[0].label)):
+        term = re.fullmatch(r"\d+[DWMY]", above[pattern.typed[0]])  # a bond's name, such as 10Y
+        if term or (start == 1 and not (width == 1 and re.search(r"\d[.,]\d", head[0].label))):
             break
         start -= 1
     return start

@@ -52,7 +52,7 @@ def read_header(file: File, above: list[Row], kinds: list[str], first: int, name
         return Header([], [], []) if named else _from_comments(file, width, first)
     if len(kinds) == 1 and len(worded) > 1 and not named:
         _check_lone_name(*worded[-2:])
-    if file.grid.delimiter == SPACES and len(worded) > 1 and _lacks_names(*worded[-2:], width):
+    if file.grid.delimiter == SPACES and len(worded) > 1 and _lacks_names(width, *worded[-2:]):
         worded.pop()
     last = worded[-1]
     # Runs of spaces do not show which column a word of another row is about.
@@ -103,7 +103,7 @@ def times_across(row: Sequence[str]) -> dict[int, str]:
     return found if enough and not others & {"number", "date"} else {}
 
 
-def _lacks_names(upper: Row, lower: Row, width: int) -> bool:
+def _lacks_names(width: int, upper: Row, lower: Row) -> bool:
     """Whether the lower row has only units, which the columns of the time go without."""
     sizes = [sum(map(bool, row.cells)) for row in (upper, lower)]
     timed = role(upper.cells[0]) and not role(lower.cells[0])

@@ -67,5 +67,4 @@ def _frequencies(column: "pd.Series[str]") -> Any:
 
 
 def _choices(found: Any) -> str:
-    counts = Counter(filter(None, found))
-    return " or ".join(f"--frequency {name}" for name, _ in counts.most_common())
+    return " or ".join(f"--frequency {name}" for name, _ in Counter(found).most_common() if name)

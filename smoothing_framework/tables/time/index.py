@@ -35,7 +35,7 @@ def read_times(body: Body, parts: dict[str, int], cells: pd.DataFrame, order: st
     if kind == "label":
         if (ranks := label_ranks(cells[key])) is None:
             raise InputError(f"Column {name!r} holds no times. Set --index to another, or none.")
-        return Times(pd.Index(ranks, name=name), lambda index: pd.RangeIndex(len(index), name="t"))
+        return Times(pd.Index(ranks, name=name), lambda t: pd.RangeIndex(len(t), name="t"), False)
     fields = {part: _field(cells[k], part, body.name(k), body.kinds[k]) for part, k in finer}
     fields |= fields.pop("clock", {})
     offsets = None

@@ -28,7 +28,8 @@ def check_order(body: Body, key: int, times: Times, lines: Any, named: bool) -> 
     if index.is_monotonic_increasing:
         return []
     guessed = not named and not times.is_calendar
-    role = body.role(key) or ("counter" if any(body.names) and not body.names[key] else None)
+    counts = body.kinds[key] == "text" or (any(body.names) and not body.names[key])
+    role = "counter" if counts else body.role(key)
     if guessed and not _may_sort(index.to_numpy(), role):
         row = np.flatnonzero(index[1:] < index[:-1])[0] + 1
         raise InputError(
