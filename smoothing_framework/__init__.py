@@ -89,6 +89,7 @@ from smoothing_framework.interfaces.smoothers.smoother import (
     Smoothing,
     Statistics,
 )
+from smoothing_framework.interfaces.smoothers.solver import OnlineSolver
 from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.streaming.laws import Forecast, StateLaw
@@ -137,6 +138,7 @@ __all__ = [
     "Observations",
     "OnlineEM",
     "OnlineSmoother",
+    "OnlineSolver",
     "OptionError",
     "Panel",
     "ParticleSet",

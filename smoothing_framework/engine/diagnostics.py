@@ -111,7 +111,7 @@ def examine(
     if forward.solved:
         doubts |= forward.solved.doubts
     else:
-        doubts |= _genealogy_doubts(forward.families(), n, len(forward))
+        doubts |= genealogy_doubts(forward.families(), n, len(forward))
     if smoothing_ess is None:
         return doubts
     few, thin = 1 / np.mean(1 / smoothing_ess), smoothing_ess < _FEW_ANCESTORS * scale
@@ -125,17 +125,16 @@ def examine(
     return doubts
 
 
-def _genealogy_doubts(families: Families, n: int, length: int) -> dict[str, str]:
+def genealogy_doubts(families: Families, n: int, length: int) -> dict[str, str]:
+    """What the ancestry of n particles over so many steps says."""
     scale, doubts = min(n / _REFERENCE_N, 1.0), {}
     if _likelihood_risk(families.variance, n, length) > 1:
-        worst = max(families.censuses, key=lambda census: census.variance)
         doubts["likelihood"] = (
-            f"Few particles carry the weight, fewest in the steps up to t={worst.t}: the "
-            f"log-likelihood may be {_shortfall(families.variance):.3g} too low, or more."
+            f"Few particles carry the weight, fewest in the steps up to t={families.noisiest.t}: "
+            f"the log-likelihood may be {_shortfall(families.variance):.3g} too low, or more."
         )
-    worst = max(families.censuses, key=lambda census: census.drift)
-    usual = sum(census.drift for census in families.censuses) / len(families.censuses)
-    if usual * scale > _MOST_DRIFT[0] or worst.drift * scale > _MOST_DRIFT[1]:
+    worst = families.most_drifted
+    if families.mean_drift * scale > _MOST_DRIFT[0] or worst.drift * scale > _MOST_DRIFT[1]:
         doubts["drift"] = (
             f"By t={worst.t} a few early particles decide where the rest are, as happens when the "
             "posterior has several modes or the state hardly moves."
@@ -179,8 +178,3 @@ def warn_of_filtering(ess: Array, n_particles: int) -> None:
         ess, n_particles, floor=_LEAST_FILTERING_SHARE * min(n_particles, 2 * _REFERENCE_N)
     )
     warn_of(doubts, 5, "The filtering laws take a pass of their own.")
-
-
-def warn_of_collapse(lowest_ess: Array, n_particles: int, first_t: int, stacklevel: int) -> None:
-    """Warn, once, of the times at which the weights collapsed."""
-    warn_of(collapse(lowest_ess, n_particles, first_t), stacklevel + 1)

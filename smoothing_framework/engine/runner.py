@@ -207,11 +207,6 @@ def pose(
         n_particles=as_count("n_particles", n_particles),
         n_observations=n_observations,
     )
-    if n_observations is None and problem.filter.provides("for_series"):
-        raise IncompatibleError(
-            f"{problem.filter.label} looks at the whole series before its first step, and a stream "
-            "has no whole series. Use sf.smooth, or a filter that only looks back."
-        )
     problem.filter.check(model)
     require_step(problem.n_particles)
     return problem

@@ -143,7 +143,7 @@ def _values(evaluate: Callable[..., Array], code: Any, probe: Probe | None) -> l
     try:
         with np.errstate(all="ignore"):
             return list(map(repr, evaluate(code, *probe).ravel()[:_MOST_VALUES].tolist()))
-    except ComponentError:  # these states, side by side, may lie outside the support
+    except (ComponentError, IncompatibleError):  # outside the support, or with no density
         return []
 
 

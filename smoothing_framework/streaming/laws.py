@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from smoothing_framework.engine.summaries.forecast import Forecast, marginals_of
 from smoothing_framework.interfaces.filters.circular import described
+from smoothing_framework.interfaces.filters.marginals import Marginals
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.models.traits import Traits
 from smoothing_framework.numerics.arrays import Array
@@ -23,6 +24,13 @@ class StateLaw:
         self.t = t
         traits = Traits() if model is None else Traits.of(model, particles)
         self._law = described(marginals_of([particles], weights), traits)
+
+    @classmethod
+    def of(cls, t: int, law: Marginals, traits: Traits) -> "StateLaw":
+        """From marginals of one time."""
+        found = cls.__new__(cls)
+        found.t, found._law = t, described(law, traits)
+        return found
 
     @property
     def mean(self) -> Any:

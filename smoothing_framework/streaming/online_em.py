@@ -20,6 +20,8 @@ from smoothing_framework.interfaces.smoothers.functionals import (
 from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother
 from smoothing_framework.parameters.coordinates import Parameters
 from smoothing_framework.streaming.checkpoint import Checkpoint
+from smoothing_framework.streaming.checks import Checks
+from smoothing_framework.streaming.choice import online
 from smoothing_framework.streaming.state import StreamState
 from smoothing_framework.streaming.stream import Stream
 from smoothing_framework.support.files import PathLike
@@ -68,7 +70,12 @@ class OnlineEM(Stream):
         # The marker keeps its checkpoints apart from a plain stream's.
         marker = {"online EM": AdditiveFunctional(_marker)}
         super().__init__(
-            model, marker, filter=filter, smoother=smoother, n_particles=n_particles, seed=seed
+            model,
+            marker,
+            filter=filter,
+            smoother=online(smoother),
+            n_particles=n_particles,
+            seed=seed,
         )
         self._window = self._smoother.window(
             attrs.evolve(self._problem, functionals=(AdditiveFunctional(_marker, lag=1),))
@@ -80,7 +87,10 @@ class OnlineEM(Stream):
             "free": np.array(self._parameters.names),
             "schedule": np.array([step_exponent, as_count("burn_in", burn_in)]),
         }
-        self._state = self._state._replace(statistics={_OWN + key: a for key, a in own.items()})
+        # The checks of the ancestry would judge the first, poor parameters, which are forgotten.
+        self._state = self._state._replace(
+            statistics={_OWN + key: a for key, a in own.items()}, checks=Checks()
+        )
 
     @property
     def model(self) -> StateSpaceModel:
@@ -114,7 +124,9 @@ class OnlineEM(Stream):
         free = set(checkpoint.state.statistics[_OWN + "free"])
         fixed = {name for name, field in Parameters.declared(model).items() if field.domain} - free
         stream = cls(model, fixed=fixed, **checkpoint.options(filter, smoother))
-        stream._state = checkpoint.state
+        stream._state = checkpoint.state._replace(
+            checks=checkpoint.state.checks._replace(families=None)
+        )
         return stream
 
     def _model_at(self, values: Any) -> StateSpaceModel:

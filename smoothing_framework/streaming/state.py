@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.smoothers.smoother import Statistics
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.streaming.checks import Checks
 
 
 class StreamState(NamedTuple):
@@ -19,3 +20,5 @@ class StreamState(NamedTuple):
     n_missing: int = 0
     last_seen: tuple[int, Array] | None = None
     """The time and value of the last observation that was not wholly missing."""
+    n_observations: int = 0
+    checks: Checks = Checks()

@@ -1,22 +1,37 @@
 """`sf.Stream`."""
 
-from typing import Any
+import functools
+from typing import Any, cast
 
 import numpy as np
 
-from smoothing_framework.engine import registry, runner
-from smoothing_framework.engine.diagnostics import collapse_floor, warn_of_collapse
-from smoothing_framework.errors import IncompatibleError, InputError, UnavailableError
+from smoothing_framework.engine import registry
+from smoothing_framework.engine.diagnostics import Doubts, warn_of
+from smoothing_framework.engine.settings import Settings
+from smoothing_framework.engine.summaries import draws
+from smoothing_framework.engine.summaries.forecast import covariates_reaching
+from smoothing_framework.errors import InputError, UnavailableError
 from smoothing_framework.interfaces.fields import as_count
+from smoothing_framework.interfaces.filters.families import Families
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.models.model import Observation, StateSpaceModel
 from smoothing_framework.interfaces.models.observations import read_one
+from smoothing_framework.interfaces.models.traits import Traits
 from smoothing_framework.interfaces.smoothers.forward import advance
 from smoothing_framework.interfaces.smoothers.functionals import Functionals, repack, unpack
 from smoothing_framework.interfaces.smoothers.problem import Problem
-from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother, OnlineSmoother
+from smoothing_framework.interfaces.smoothers.smoother import (
+    BackwardSmoother,
+    OnlineSmoother,
+    Statistics,
+)
+from smoothing_framework.interfaces.smoothers.solver import OnlineSolver
+from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.streaming.checkpoint import Checkpoint
+from smoothing_framework.streaming.checks import Checks
+from smoothing_framework.streaming.choice import Method, choose
+from smoothing_framework.streaming.choice import online as online
 from smoothing_framework.streaming.laws import Forecast, StateLaw
 from smoothing_framework.streaming.state import StreamState
 from smoothing_framework.support import memory, seeds
@@ -24,11 +39,18 @@ from smoothing_framework.support.files import PathLike
 from smoothing_framework.support.seeds import Seed
 from smoothing_framework.support.spelling import suggests_keywords
 
+_START = "start"  # the kind of doubt that later data should remove
+
 
 class Stream:
     """Smooths a series as it arrives, in constant memory.
 
-    It gives the numbers that `sf.smooth` gives for the same smoother, seed and data.
+    With neither `filter` nor `smoother`, a linear Gaussian vector and a finite state get their
+    exact answer, unless the call gives `n_particles` (by default 1000). Any other vector with a
+    Gaussian transition gets an adapted proposal, and the rest the bootstrap filter. `.method` names
+    what runs, and `.reliable` says how it is going.
+
+    With particles it gives the numbers that `sf.smooth` gives for the same method, seed and data.
     """
 
     @suggests_keywords
@@ -37,21 +59,23 @@ class Stream:
         model: StateSpaceModel,
         functional: Functionals = None,
         *,
-        filter: str | ForwardFilter = "bootstrap",
-        smoother: str | BackwardSmoother = "paris",
-        n_particles: int = 1000,
+        filter: str | ForwardFilter | None = None,
+        smoother: str | BackwardSmoother | None = None,
+        n_particles: int | None = None,
         seed: Seed = None,
     ) -> None:
         model = registry.resolve(StateSpaceModel, model)
+        sizes = {} if n_particles is None else {"n_particles": n_particles}
+        settings = Settings(filter, smoother, sized=bool(sizes), **sizes)
         self._functional = functional
-        self._problem = runner.pose(model, unpack(functional), filter, n_particles, None)
-        self._smoother = online(smoother)
-        runner.check_fit(self._problem, self._smoother, among=OnlineSmoother)
-        self._window = self._smoother.window(self._problem)
+        self._problem, smoother, self._solver = choose(model, unpack(functional), settings)
+        self._smoother = cast(OnlineSmoother, smoother)  # as it is, where there is no solver
+        self._window = 0 if self._solver else self._smoother.window(self._problem)
         filter_seed, forecast_seed, smoother_seed = seeds.spawn(seed, 3)
         self._rngs = np.random.default_rng(filter_seed), np.random.default_rng(smoother_seed)
         entropy = tuple(forecast_seed.generate_state(4).tolist())
-        self._state = StreamState(self._generator_states(), entropy, statistics={})
+        checks = Checks(families=None if self._solver else Families(settings.n_particles))
+        self._state = StreamState(self._generator_states(), entropy, statistics={}, checks=checks)
         self._generators_match: StreamState | None = self._state
 
     def update(self, y: Any) -> StateLaw | None:
@@ -80,7 +104,25 @@ class Stream:
     @property
     def n_observations(self) -> int:
         """How many updates it has taken, missing ones included."""
-        return self._state.recent[-1].t + 1 if self._state.recent else 0
+        return self._state.n_observations
+
+    @property
+    def method(self) -> str:
+        """The names of the filter and the smoother, as in "bootstrap + paris"."""
+        return f"{self._problem.filter.label} + {self._smoother.label}"
+
+    @property
+    def doubts(self) -> Doubts:
+        """What the checks have found wrong so far: a sentence for each kind of trouble."""
+        state = self._state
+        if self._solver and state.n_observations:
+            return {**self._solver.doubts(self._last_t(), state.statistics), **state.checks.doubts}
+        return dict(state.checks.doubts)
+
+    @property
+    def reliable(self) -> bool:
+        """False if there are `doubts`."""
+        return not self.doubts
 
     @property
     def n_missing(self) -> int:
@@ -96,21 +138,27 @@ class Stream:
     def estimate(self) -> Any:
         """The smoothed functional, given the data so far."""
         state, problem = self._state, self._problem
-        if not state.recent:
+        if not state.n_observations:
             return repack(self._functional, [None] * len(problem.functionals))
-        estimates = self._smoother.estimate(problem, state.recent, state.statistics)
+        if self._solver:
+            estimates = self._solver.estimate(self._last_t(), state.statistics)
+        else:
+            estimates = self._smoother.estimate(problem, state.recent, state.statistics)
         return repack(self._functional, estimates)
 
     @property
     def ess(self) -> float:
-        """The effective sample size now."""
-        return self._now().ess
+        """The effective sample size now; N for an exact method."""
+        self._last_t()
+        return float(self._problem.n_particles) if self._solver else self._state.recent[-1].ess
 
     @property
     def filtered(self) -> StateLaw:
         """The current state, given the data so far."""
-        now = self._now()
-        return StateLaw(now.t, now.particles, now.weights, self.model)
+        t, state = self._last_t(), self._state
+        if self._solver:
+            return StateLaw.of(t, self._solver.filtered(t, state.statistics), self._traits)
+        return StateLaw(t, state.recent[-1].particles, state.recent[-1].weights, self.model)
 
     @property
     def lagged(self) -> StateLaw | None:
@@ -125,14 +173,23 @@ class Stream:
         """The states and observations 1 to k steps ahead. The stream itself is not disturbed."""
         k, n, state = as_count("k", k), self._problem.n_particles, self._state
         now = state.recent[-1] if state.recent else None
+        rng = np.random.default_rng([*state.forecast_entropy, first := self.n_observations])
+        if self._solver and first:
+            with covariates_reaching(self.model, range(first, first + k), explain=False):
+                laws = self._solver.forecast(first - 1, state.statistics, k)
+            if laws:
+                return Forecast.exact(self.model, *laws, None, self._traits, first)
+            law = next(self._solver.filtered(first - 1, state.statistics).weighted_points())
+            x = draws.resampled(rng, *law, n := draws.count_for(k, n))
+            now = ParticleSet.weigh(first - 1, x, np.zeros(n), ancestors=None)
         size = 2 * k * (8 * n if now is None else now.particles.nbytes)
         memory.require(size, f"A forecast of {k} steps with {n} particles")
-        rng = np.random.default_rng([*state.forecast_entropy, self.n_observations])
         return Forecast(self.model, rng, now, n, k)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint. If this is cut short, the file that was there stays whole."""
-        Checkpoint.of(self._problem, self._smoother, self._functional, self._state).write(path)
+        method = Method(self._problem, self._smoother, self._solver)
+        Checkpoint.of(method, self._functional, self._state).write(path)
 
     @classmethod
     def load(
@@ -152,13 +209,15 @@ class Stream:
         checkpoint = Checkpoint.read(path)
         functional = checkpoint.match(registry.resolve(StateSpaceModel, model), functional)
         stream = cls(model, functional, **checkpoint.options(filter, smoother))
+        checkpoint.match_solver(stream._solver)
         stream._state = checkpoint.state
         return stream
 
     def __repr__(self) -> str:
         return (
             f"Stream({self._problem.model.label}, smoother={self._smoother.label}, "
-            f"n_observations={self.n_observations}, log_likelihood={self.log_likelihood:.6g})"
+            f"n_observations={self.n_observations}, log_likelihood={self.log_likelihood:.6g}, "
+            f"method={self.method!r}, reliable={self.reliable})"
         )
 
     def _read(self, y: Any) -> Observation | None:
@@ -172,39 +231,63 @@ class Stream:
         return y
 
     def _next(self, state: StreamState, y: Observation | None) -> StreamState:
+        if self._solver:
+            return self._solve(self._solver, state, y)
         return self._advance(self._problem, state, y)
 
     def _advance(self, problem: Problem, state: StreamState, y: Observation | None) -> StreamState:
-        filter_rng, smoother_rng = self._rngs
-        current = advance(problem, filter_rng, state.recent[-1] if state.recent else None, y)
+        (filter_rng, smoother_rng), previous = (
+            self._rngs,
+            state.recent[-1] if state.recent else None,
+        )
+        current = advance(problem, filter_rng, previous, y)
         recent = (*state.recent, current)[-self._window :]
         statistics = self._smoother.update(smoother_rng, problem, recent, state.statistics)
-        lowest_ess = min(current.ess, current.selection_ess)
-        if lowest_ess < collapse_floor(problem.n_particles):
-            warn_of_collapse(np.array([lowest_ess]), problem.n_particles, current.t, stacklevel=4)
+        checks, new = state.checks.after(previous, current)
+        warn_of(new, stacklevel=4)
+        return self._moved(state, y, current.log_evidence, statistics, checks, recent)
+
+    def _solve(
+        self, solver: OnlineSolver, state: StreamState, y: Observation | None
+    ) -> StreamState:
+        t = state.n_observations
+        statistics, log_evidence = solver.update(self._rngs[1], t, state.statistics, y)
+        lasting = {k: text for k, text in solver.doubts(t, statistics).items() if k != _START}
+        checks, new = state.checks.adding(lasting, t)
+        warn_of(new, stacklevel=4)
+        return self._moved(state, y, log_evidence, statistics, checks)
+
+    def _moved(
+        self,
+        state: StreamState,
+        y: Observation | None,
+        log_evidence: float,
+        statistics: Statistics,
+        checks: Checks,
+        recent: tuple[ParticleSet, ...] = (),
+    ) -> StreamState:
         return StreamState(
             self._generator_states(),
             state.forecast_entropy,
             statistics,
             recent,
-            state.log_likelihood + current.log_evidence,
+            state.log_likelihood + log_evidence,
             state.n_missing + (y is None),
-            state.last_seen if y is None else (current.t, y),
+            state.last_seen if y is None else (state.n_observations, y),
+            state.n_observations + 1,
+            checks,
         )
 
     def _generator_states(self) -> tuple[Any, Any]:
         return self._rngs[0].bit_generator.state, self._rngs[1].bit_generator.state
 
-    def _now(self) -> ParticleSet:
-        if not self._state.recent:
+    def _last_t(self) -> int:
+        if not self._state.n_observations:
             raise UnavailableError("The stream has had no update yet.")
-        return self._state.recent[-1]
+        return self._state.n_observations - 1
 
-
-def online(smoother: str | BackwardSmoother) -> OnlineSmoother:
-    """The smoother, which must be an online one."""
-    method = registry.resolve(BackwardSmoother, smoother)
-    if not isinstance(method, OnlineSmoother):
-        able = registry.names("smoother", lambda cls: issubclass(cls, OnlineSmoother))
-        raise IncompatibleError(f"{method.label} needs the whole series. On a stream, use: {able}.")
-    return method
+    @functools.cached_property
+    def _traits(self) -> Traits:
+        structure = Structure.of(self.model)
+        like = np.zeros((1, *structure.state_shape), int if structure.finite else float)
+        return Traits.of(self.model, like)

@@ -93,7 +93,7 @@ def test_any_truncation_or_damage_is_reported(path):
 def test_a_newer_format_is_reported(path):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(
-            "header.json", json.dumps({"kind": "smoothing-framework stream", "format": 2})
+            "header.json", json.dumps({"kind": "smoothing-framework stream", "format": 3})
         )
     with pytest.raises(sf.CheckpointError, match="newer version"):
         sf.Stream.load(path, AR1)

@@ -168,7 +168,7 @@ def test_forecasts():
     ("call", "message"),
     [
         (lambda: sf.Stream(AR1, smoother="ffbsi"), "whole series.*paris"),
-        (lambda: sf.Stream(SINGULAR), "singular.*fixed-lag, path-space"),
+        (lambda: sf.Stream(SINGULAR, filter="bootstrap"), "singular.*fixed-lag, path-space"),
         (lambda: sf.Stream(AR1, cross(3), smoother="forward-ffbs"), "max_cost.*paris"),
         (lambda: sf.Stream(AR1, n_particle=3), "Did you mean 'n_particles'"),
         (lambda: sf.Stream(AR1).lagged, "fixed-lag"),

@@ -9,7 +9,7 @@ from smoothing_builtins.grid.transitions import Transitions
 from smoothing_framework import Array, checked
 
 _LEAK = 1e-11  # the chance of a step to a state that is left out, which rounding may explain
-_UNNORMALISED = 1e-6  # and the error in probabilities that a user may have rounded
+UNNORMALISED = 1e-6  # and the error in probabilities that a user may have rounded
 _PATHS = 256  # simulated for a first set of states; the leaks reveal those that they miss
 
 
@@ -28,7 +28,7 @@ def solve(transitions: Transitions) -> Solution:
                 raise
         else:
             leak = _leak(solution, smoothed=declared is None)
-            if leak < (_LEAK if len(wider) > len(states) else _UNNORMALISED):
+            if leak < (_LEAK if len(wider) > len(states) else UNNORMALISED):
                 _require_defined(solution)
                 return solution
             if len(wider) == len(states):

@@ -9,6 +9,7 @@ import numpy as np
 import smoothing_framework as sf
 from smoothing_builtins.grid.filter import FittedGrid, Grid, GridFiltering
 from smoothing_builtins.grid.laws import MeshMarginals
+from smoothing_builtins.grid.online import OnlineForward
 from smoothing_builtins.grid.sums import Sums
 
 
@@ -31,6 +32,9 @@ class ForwardBackward(sf.BackwardSmoother):
 
     def memory_needed(self, problem: sf.Problem, state_bytes: int) -> int:
         return (problem.n_observations or 1) * problem.n_particles * state_bytes
+
+    def for_stream(self, problem: sf.Problem) -> OnlineForward:
+        return OnlineForward(problem)
 
     def smooth(self, rng: np.random.Generator, forward: sf.ForwardPass) -> sf.Smoothing:
         problem, solution = forward.problem, cast(GridFiltering, forward.solved).solution

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 import smoothing_framework as sf
+from smoothing_builtins.trial_points import probe
 from smoothing_framework import Array, checked
 
 
@@ -74,17 +75,8 @@ class ObservedModel:
         return checked.log_observation(self.model, t, self.own(x), y)
 
     def probe(self, t: int, x: Array) -> Array:
-        """`log_observation` at trial points, which it may overwrite.
-
-        They can lie where no particle would go, so NaN there only means "not here".
-        """
-        returned = self.model.log_observation(t, self.own(x), checked.own(self.rows[t]))
-        values = np.asarray(checked.numbers("log_observation", t, returned), np.float64)
-        if values.shape != (len(x),):
-            checked.log_densities("log_observation", t, values, len(x))  # raises
-        if sf.numerics.count_bad_densities(values):
-            values[~(values < np.inf)] = -np.inf
-        return values
+        """`log_observation` at trial points, which it may overwrite."""
+        return probe(self.model, t, self.own(x), self.rows[t])
 
     def probe_means(self, t: int, x_prev: Array) -> Array:
         """`means` at trial points, which it may overwrite; some may not be finite."""

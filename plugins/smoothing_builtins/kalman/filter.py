@@ -10,7 +10,7 @@ import numpy as np
 import smoothing_framework as sf
 from smoothing_builtins.kalman import kernels
 from smoothing_builtins.kalman.filtering import FilteringLaws, KalmanFiltering
-from smoothing_builtins.kalman.forward import Forward, require_linear, system_of
+from smoothing_builtins.kalman.forward import Forward, require_linear, row_shape, system_of
 from smoothing_builtins.kalman.likelihood import KalmanLikelihood
 from smoothing_builtins.whole_series import WholeSeriesFilter, as_series
 from smoothing_framework import numerics
@@ -21,7 +21,7 @@ class Kalman(WholeSeriesFilter):
     """Exact, for a linear Gaussian model. The start may be diffuse, and either noise singular."""
 
     name: ClassVar[str] = "kalman"
-    needs: ClassVar[str] = "a model that is linear and Gaussian throughout; the whole series"
+    needs: ClassVar[str] = "a model that is linear and Gaussian throughout"
     tracks_ancestry: ClassVar[bool] = False
     default_smoother: ClassVar[str | None] = "kalman"
     fallback_rank: ClassVar[float | None] = 10.0
@@ -40,10 +40,9 @@ class Kalman(WholeSeriesFilter):
     def for_series(
         self, model: sf.StateSpaceModel, observations: Sequence[sf.Observation | None]
     ) -> "FittedKalman":
-        linear, shape = require_linear(model), model.observation_shape
-        if shape is None and all(y is None for y in observations):
-            shape = np.shape(linear.linear_observation(0)[1])[:1]
-        return FittedKalman(self.label, as_series(observations, shape or ()))
+        self.check(model)
+        shape = row_shape(model) if all(y is None for y in observations) else ()
+        return FittedKalman(self.label, as_series(observations, shape))
 
     def smooth_likelihood(
         self,

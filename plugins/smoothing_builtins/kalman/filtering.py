@@ -1,6 +1,7 @@
 """The filtered and predicted laws, the residuals and the forecasts, from a forward pass."""
 
 import functools
+import math
 
 import attrs
 import numpy as np
@@ -80,25 +81,38 @@ class FilteringLaws:
 
     def forecast(self, model: sf.StateSpaceModel, steps: int) -> tuple[GaussianLaws, GaussianLaws]:
         """The laws of the next states and observations."""
-        values, (mean, cov) = self.forward.values, self.last()
-        width = len(mean) + values[0].size
-        sf.require_memory(16 * steps * width**2, f"A forecast of {steps} steps")
-        later = np.zeros((steps + 1, *values.shape[1:]))
-        later[0] = np.nan
-        system = system_of(model, sf.Observations(later, False), len(values) - 1)
-        moves, noises = system.transition_matrices, system.transition_covs
-        offsets = system.transition_offsets
-        means, covariances = np.empty((steps, len(mean))), np.empty((steps, *cov.shape))
-        for k in range(steps):
-            move = moves[k % len(moves)]
-            means[k] = mean = move @ mean + (0.0 if offsets is None else offsets[k % len(offsets)])
-            covariances[k] = cov = move @ cov @ move.T + noises[k % len(noises)]
-        if flat := self.forward.diffuse.flat("smoothed"):
-            flat = Flat(
-                propagated(flat.directions[-1], moves, steps + 1, flat.units)[1:], flat.units
-            )
-        states = GaussianLaws(means, covariances.view, self._shape, flat)
-        return states, observed(states, system, values.shape[1:], first=1)
+        values, flat = self.forward.values, self.forward.diffuse.flat("smoothed")
+        shapes = self._shape, values.shape[1:]
+        return forecast(model, len(values) - 1, *self.last(), flat, steps, shapes)
+
+
+def forecast(
+    model: sf.StateSpaceModel,
+    t: int,
+    mean: Array,
+    cov: Array,
+    flat: Flat | None,
+    steps: int,
+    shapes: tuple[tuple[int, ...], tuple[int, ...]],
+) -> tuple[GaussianLaws, GaussianLaws]:
+    """The laws of the states and observations, of these shapes, that follow this law of X_t."""
+    width = len(mean) + math.prod(shapes[1])
+    sf.require_memory(16 * steps * width**2, f"A forecast of {steps} steps")
+    later = np.zeros((steps + 1, *shapes[1]))
+    later[0] = np.nan
+    system = system_of(model, sf.Observations(later, False), t)
+    moves, noises = system.transition_matrices, system.transition_covs
+    offsets = system.transition_offsets
+    means, covariances = np.empty((steps, len(mean))), np.empty((steps, *cov.shape))
+    for k in range(steps):
+        move = moves[k % len(moves)]
+        means[k] = mean = move @ mean + (0.0 if offsets is None else offsets[k % len(offsets)])
+        covariances[k] = cov = move @ cov @ move.T + noises[k % len(noises)]
+    if flat:
+        directions = np.ascontiguousarray(flat.directions[-1])
+        flat = Flat(propagated(directions, moves, steps + 1, flat.units)[1:], flat.units)
+    states = GaussianLaws(means, covariances.view, shapes[0], flat)
+    return states, observed(states, system, shapes[1], first=1)
 
 
 def observed(

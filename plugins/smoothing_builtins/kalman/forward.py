@@ -12,7 +12,11 @@ from smoothing_builtins.kalman import kernels
 from smoothing_builtins.kalman.diffuse import DiffuseStart, listed
 from smoothing_framework import Array
 
-_AGREEMENT = 1e-8  # of the data's size: between a number that was known, and its value
+AGREEMENT = 1e-8  # of the data's size: between a number that was known, and its value
+SPOILT = (
+    "Rounding has spoilt the Kalman filter from t={}: the model's variances overflow, or differ by "
+    "too many orders of magnitude."
+)
 _COLLINEAR = 1e20  # a variance inflation factor that only rounding keeps from being infinite
 
 
@@ -34,6 +38,13 @@ def system_of(
     if not model.provides("linear_system"):
         system.noise_roots()
     return system
+
+
+def row_shape(model: sf.StateSpaceModel) -> tuple[int, ...]:
+    """That of an observation, where none has been seen."""
+    if model.observation_shape is not None:
+        return model.observation_shape
+    return np.shape(require_linear(model).linear_observation(0)[1])[:1]
 
 
 def names_of(model: sf.StateSpaceModel) -> Sequence[str]:
@@ -90,7 +101,8 @@ class Forward:
         self.system, self.values, self.moves = system, values, system.transition_matrices
         y = values.reshape(len(values), -1)
         y = y if system.observation_offsets is None else y - system.observation_offsets
-        self.loadings, self.variances, self.y = _independent(system, y)
+        stacks = system.observation_matrices, system.observation_covs
+        self.loadings, self.variances, self.y = independent(*stacks, y)
         move_covs, mean = system.transition_covs, system.initial_mean.reshape(-1, 1)
         matrices = self.loadings, self.variances
         noises, natural = kernels.natural_variances(self.moves[0], move_covs[0], *matrices)
@@ -133,10 +145,7 @@ class Forward:
         """Reasons to distrust it, as sentences."""
         if self.spoilt < 0:
             return self.start.misgivings(names_of(model))
-        return [
-            f"Rounding has spoilt the Kalman filter from t={self.spoilt}: the model's variances "
-            "overflow, or differ by too many orders of magnitude."
-        ]
+        return [SPOILT.format(self.spoilt)]
 
     def require_possible(self) -> None:
         """Raise if a number that was known before it was seen has another value."""
@@ -144,20 +153,23 @@ class Forward:
             return
         slots, _, spreads = self.gains
         gaps = np.abs(self.mean.innovations[:, :, 0]) * (spreads[slots] == 0)
-        if (wrong := gaps > _AGREEMENT * np.nanmax(np.abs(self.values))).any():
-            raise sf.ImpossibleObservationError(
-                f"The observation at t={wrong.any(axis=1).argmax()} has no density: the model and "
-                "the data before it leave no variance, and it is not the value that they imply. "
-                "Give the observations some noise."
-            )
+        if (wrong := gaps > AGREEMENT * np.nanmax(np.abs(self.values))).any():
+            raise impossible(int(wrong.any(axis=1).argmax()))
+
+
+def impossible(t: int) -> sf.ImpossibleObservationError:
+    """For a number that was known before it was seen, and has another value."""
+    return sf.ImpossibleObservationError(
+        f"The observation at t={t} has no density: the model and the data before it leave no "
+        "variance, and it is not the value that they imply. Give the observations some noise."
+    )
 
 
 _NOTHING = (np.empty((0, 0, 0)),) * 3
 
 
-def _independent(system: sf.LinearSystem, y: Array) -> tuple[Array, Array, Array]:
+def independent(loadings: Array, covs: Array, y: Array) -> tuple[Array, Array, Array]:
     """The loadings, the variances and the data of observations whose noises are independent."""
-    loadings, covs = system.observation_matrices, system.observation_covs
     if y.shape[1] == 1:
         return loadings, covs[:, 0], y
     variances = covs.diagonal(axis1=1, axis2=2).copy()

@@ -92,6 +92,12 @@ def matched(half: Array) -> Array:
     return np.vstack([half, -half])
 
 
+def matched_normals(rng: np.random.Generator, n: int, d: int) -> Array:
+    """About n `matched` draws in d dimensions, or more if that takes more."""
+    pairs = max((n + 1) // 2, 2 * d)
+    return matched(numerics.normals(rng.random(), pairs * d).reshape(pairs, d))
+
+
 @functools.lru_cache(maxsize=4)
 def _even_points(d: int) -> Array:
     count = max(_PAIRS, 4 * d)

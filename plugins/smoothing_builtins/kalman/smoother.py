@@ -12,8 +12,9 @@ from smoothing_builtins.kalman.backward import Backward
 from smoothing_builtins.kalman.filter import FittedKalman, Kalman
 from smoothing_builtins.kalman.filtering import KalmanFiltering, observed
 from smoothing_builtins.kalman.forward import system_of
-from smoothing_builtins.kalman.laws import matched
-from smoothing_framework import Array, numerics
+from smoothing_builtins.kalman.laws import matched_normals
+from smoothing_builtins.kalman.online import OnlineKalman
+from smoothing_framework import Array
 
 _WIDEST_WINDOW = 256  # numbers in a term's states, at a lag over 1: factorising them takes 5 ms
 
@@ -36,6 +37,9 @@ class KalmanSmoother(sf.BackwardSmoother):
 
     def memory_needed(self, problem: sf.Problem, state_bytes: int) -> int:
         return (problem.n_observations or 1) * state_bytes
+
+    def for_stream(self, problem: sf.Problem) -> OnlineKalman:
+        return OnlineKalman(problem)
 
     def smooth(self, rng: np.random.Generator, forward: sf.ForwardPass) -> sf.Smoothing:
         problem, solved = forward.problem, cast(KalmanFiltering, forward.solved)
@@ -90,7 +94,6 @@ class _Sums:
 
     def _drawn(self, rng: np.random.Generator, mean: Array, covariance: Array) -> Array:
         root = kernels.square_root(covariance)
-        pairs, rank = max((self._n + 1) // 2, 2 * root.shape[1]), root.shape[1]
-        half = numerics.normals(rng.random(), pairs * rank).reshape(pairs, rank)
-        x = (mean + matched(half) @ root.T).reshape(2 * pairs, -1, *self._shape)
+        x = mean + matched_normals(rng, self._n, root.shape[1]) @ root.T
+        x = x.reshape(len(x), -1, *self._shape)
         return np.ascontiguousarray(x.swapaxes(0, 1))

@@ -9,7 +9,8 @@ import numpy as np
 import smoothing_framework as sf
 from smoothing_builtins.proposals.modes import find_modes
 from smoothing_builtins.proposals.noise import NoiseProposal, half_squares
-from smoothing_framework import Array, checked, numerics
+from smoothing_builtins.trial_points import probe
+from smoothing_framework import Array, numerics
 
 _LOGISTIC_SCALE = 0.58  # in standard deviations: the logistic law closest to a Gaussian
 _TINY = 2.0**-53
@@ -42,7 +43,7 @@ class Laplace(NoiseProposal[sf.GaussianTransitionModel]):
     ) -> tuple[Array, Array]:
         def log_observation(z: Array) -> Array:  # (k, n, d) noises to (k, n) log-densities
             x = mean + np.dot(z.reshape(-1, len(root)), root.T).reshape(len(z), *mean.shape)
-            values = checked.log_observation(model, t, x.reshape(-1, *mean.shape[1:]), y)
+            values = probe(model, t, x.reshape(-1, *mean.shape[1:]), y)
             return values.reshape(len(z), -1)
 
         modes, axes, curvatures = find_modes(log_observation, u.shape)

@@ -23,7 +23,7 @@ def find_modes(
     never below the prior's. A poor answer costs efficiency, never correctness.
     """
     z, radius = np.zeros(shape), np.full(shape[0], 4.0)
-    with np.errstate(over="ignore", invalid="ignore"):  # trial points may be far out
+    with np.errstate(all="ignore"):  # trial points may be far out
         value, gradient, hessian = _derivatives(log_likelihood, z)
         for _ in range(_MAX_ITERATIONS):
             curvatures, axes = _principal_axes(hessian)

@@ -67,13 +67,15 @@ class Forecast:
         model: StateSpaceModel,
         states: Marginals,
         observations: Marginals,
-        series: Observations,
+        series: Observations | None,
         traits: Traits,
+        first: int | None = None,
     ) -> "Forecast":
-        """From the laws of the states and the observations that follow the series."""
-        found, times = cls.__new__(cls), range(len(series), len(series) + len(states.mean))
+        """From the laws of the states and the observations after the series, or from `first` on."""
+        first = len(series or ()) if first is None else first
+        found, times = cls.__new__(cls), range(first, first + len(states.mean))
         found.times, found._series, found._traits = np.array(times), series, traits
-        angles = angles_of(model, "observation_angles", series.values[0].size)
+        angles = angles_of(model, "observation_angles", observations.mean[0].size)
         found._data_traits, found._loadings = Traits(angles=angles), _loadings(model, times)
         found.states = described(states, traits)
         found._observations = described(observations, found._data_traits)

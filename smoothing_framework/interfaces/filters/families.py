@@ -6,6 +6,7 @@ time to time (Olsson and Douc, 2019). Here there are several generations of them
 """
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -30,17 +31,24 @@ class Census(NamedTuple):
 
 
 class Families:
-    """Follows one run of a filter."""
+    """Follows one run of a filter, in constant memory.
 
-    def __init__(self, n_particles: int) -> None:
-        self.censuses: list[Census] = []
+    No array is changed in place, so a shallow copy goes on independently.
+    """
+
+    def __init__(self, n_particles: int, first_t: int = 0) -> None:
         self.variance = 0.0
         """Of the log-likelihood so far."""
+        self.noisiest = self.most_drifted = Census(first_t, 0.0, -math.inf)
         self._own = self._families = np.arange(n_particles)
-        self._clans = np.empty((_LEVELS, n_particles), np.intp)  # each family's older founders
-        self._clans[:] = self._own
-        self._founded, self._shares = [0] * _LEVELS, np.zeros(_LEVELS)
-        self._resamplings = 0
+        self._clans = np.tile(self._own, (_LEVELS, 1))  # each family's older founders
+        self._founded, self._shares = np.full(_LEVELS, first_t), np.zeros(_LEVELS)
+        self._resamplings, self._censuses, self._total_drift = 0, 0, 0.0
+
+    @property
+    def mean_drift(self) -> float:
+        """Over the censuses."""
+        return self._total_drift / max(self._censuses, 1)
 
     def follow(self, previous: ParticleSet, current: ParticleSet) -> bool:
         """Take in a step that resampled; return whether it led to a census."""
@@ -50,12 +58,10 @@ class Families:
             return False
         self.count(previous)
         families, self._families = current.inherit(self._families), self._own
-        for level, clans in enumerate(self._clans):
-            if len(self.censuses) % 3**level:
-                clans[:] = clans.take(families)
-            elif level:
-                clans[:], self._founded[level] = self._own, current.t
-        self._founded[0] = current.t
+        renamed = self._censuses % 3 ** np.arange(_LEVELS) == 0
+        self._clans = self._clans.take(families, axis=1)
+        self._clans[renamed] = self._own
+        self._founded = np.where(renamed, current.t, self._founded)
         return True
 
     def count(self, current: ParticleSet) -> None:
@@ -65,9 +71,38 @@ class Families:
         weights = np.ascontiguousarray(current.judged(), np.float64)
         self._shares, errors = numerics.family_errors(self._families, self._clans, weights, values)
         variance = max(-math.log(max(1 + 1 / n - self._shares.item(0), 1 / n)), 0.0)
-        drift = max(errors.tolist()) - _USUAL / current.ess
-        self.censuses.append(Census(current.t, variance, drift))
+        census = Census(current.t, variance, max(errors.tolist()) - _USUAL / current.ess)
+        if variance > self.noisiest.variance:
+            self.noisiest = census
+        if census.drift > self.most_drifted.drift:
+            self.most_drifted = census
+        self._censuses += 1
+        self._total_drift += census.drift
         self.variance += variance
+
+    def arrays(self) -> dict[str, Array]:
+        """All that it knows, for a checkpoint."""
+        totals = self._resamplings, self._censuses, self._total_drift, self.variance
+        return {
+            "families": self._families,
+            "clans": self._clans,
+            "founded": self._founded,
+            "totals": np.array(totals),
+            "worst": np.array([self.noisiest, self.most_drifted]),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> "Families":
+        """The inverse of `arrays`."""
+        found = cls(len(arrays["families"]))
+        found._families, found._clans, found._founded = (
+            arrays[name].astype(np.intp) for name in ("families", "clans", "founded")
+        )
+        resamplings, censuses, found._total_drift, found.variance = arrays["totals"].tolist()
+        found._resamplings, found._censuses = int(resamplings), int(censuses)
+        worst = (Census(int(t), *rest) for t, *rest in arrays["worst"].tolist())
+        found.noisiest, found.most_drifted = worst
+        return found
 
     def ancestral_ess(self, length: int) -> Array:
         """Roughly how many distinct ancestors the last particles have at each time."""

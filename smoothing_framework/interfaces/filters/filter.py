@@ -54,7 +54,8 @@ class ForwardFilter(Component):
         """See the whole series first, and return the filter that will step through it.
 
         That filter serves every replicate and any number of particles, so it must depend on the
-        model and the data alone. A stream refuses a filter that defines this.
+        model and the data alone. A stream refuses a filter that defines this, unless its
+        `default_smoother` defines `for_stream`.
         """
 
     def misgivings(self) -> Sequence[str]:

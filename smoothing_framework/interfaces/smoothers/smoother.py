@@ -14,6 +14,7 @@ from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.interfaces.smoothers.history import History
 from smoothing_framework.interfaces.smoothers.problem import Problem
+from smoothing_framework.interfaces.smoothers.solver import OnlineSolver
 from smoothing_framework.numerics.arrays import Array
 
 Statistics: TypeAlias = Mapping[str, Array]
@@ -73,6 +74,13 @@ class BackwardSmoother(Component):
         """The bytes that it will keep; by default, a whole history."""
         length = problem.n_observations or 1
         return History.size(length, problem.n_particles, state_bytes, ancestors=True)
+
+    @optional
+    def for_stream(self, problem: Problem) -> OnlineSolver:
+        """A recursion that does its work and its `default_filter`'s on a stream, with no particles.
+
+        It may raise `IncompatibleError` or `LimitError`.
+        """
 
     @abstractmethod
     def smooth(self, rng: np.random.Generator, forward: ForwardPass) -> Smoothing:

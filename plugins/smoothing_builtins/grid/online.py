@@ -1,0 +1,68 @@
+"""The forward algorithm on a stream, for a state with the values 0 to K - 1."""
+
+import functools
+
+import attrs
+import numpy as np
+
+import smoothing_framework as sf
+from smoothing_builtins.grid.finite import UNNORMALISED
+from smoothing_builtins.smoothers.forward_ffbs import ForwardFFBS
+from smoothing_framework import Array, checked
+
+_MOST_PAIRS = 1e6  # evaluations in a step: beyond it, particles are far quicker
+
+
+class OnlineForward(sf.OnlineSolver):
+    """Each value is a particle with its exact weight, so `forward-ffbs` gives the exact sums."""
+
+    def __init__(self, problem: sf.Problem) -> None:
+        model, structure = problem.model, sf.Structure.of(problem.model)
+        count = getattr(model, "n_states", None)
+        if not (isinstance(count, int | np.integer) and structure.finite):
+            raise sf.IncompatibleError(
+                f"{problem.filter.label} looks at the whole series before its first step, unless "
+                "the state is finite and the model has n_states. Use sf.smooth, or another filter."
+            )
+        model.require("log_initial", needed_by=problem.filter.label)
+        self._x = np.arange(count).reshape(-1, *structure.state_shape)
+        self._problem = attrs.evolve(problem, n_particles=int(count))
+        self._smoother = ForwardFFBS(max_cost=_MOST_PAIRS)
+        self._smoother.check(self._problem)
+
+    def update(
+        self, rng: np.random.Generator, t: int, statistics: sf.Statistics, y: sf.Observation | None
+    ) -> tuple[sf.Statistics, float]:
+        model, x, recent = self._problem.model, self._x, self._recent(t - 1, statistics)
+        if recent:
+            logs = sf.backward_kernel(model, recent[-1]).log_predictive(x)
+        else:
+            logs = checked.log_densities("log_initial", 0, model.log_initial(x.copy()), len(x))
+        if abs(np.exp(logs).sum() - 1) > UNNORMALISED:
+            raise sf.ComponentError(
+                f"At t={t}, the probabilities of {model.label} over the states 0 to {len(x) - 1} "
+                "do not sum to one. Check n_states, log_initial and log_transition."
+            )
+        if y is not None:
+            possible = logs > -np.inf  # the density need not exist for the others
+            logs[possible] += checked.log_observation(model, t, x[possible], y)
+        now = sf.ParticleSet.weigh(t, x, logs, ancestors=None)
+        recent = [*recent, now][-self._smoother.window(self._problem) :]
+        sums = {key: value for key, value in statistics.items() if key != "log_weights"}
+        new = dict(self._smoother.update(rng, self._problem, recent, sums))
+        new["log_weights"] = np.array([one.log_weights for one in recent])
+        return new, 0.0 if y is None else now.log_evidence
+
+    def estimate(self, t: int, statistics: sf.Statistics) -> list[Array | None]:
+        return self._smoother.estimate(self._problem, self._recent(t, statistics), statistics)
+
+    def filtered(self, t: int, statistics: sf.Statistics) -> sf.Marginals:
+        weights = self._recent(t, statistics)[-1].weights
+        return sf.WeightedMarginals(functools.partial(zip, [self._x], [weights]))
+
+    def _recent(self, t: int, statistics: sf.Statistics) -> list[sf.ParticleSet]:
+        rows = statistics.get("log_weights", np.zeros(0))
+        return [
+            sf.ParticleSet.weigh(s, self._x, logs.copy(), ancestors=None)
+            for s, logs in enumerate(rows, t + 1 - len(rows))
+        ]
