@@ -40,6 +40,7 @@ RELEASED = (
 CHOSEN = {
     ("filter", "'bootstrap'", "None"),
     ("smoother", "'ffbsi'", "None"),
+    ("smoother", "'paris'", "None"),
     ("method", "'newton'", "None"),
     ("n_particles", "1000", "None"),
     ("replicates", "1", "None"),

@@ -14,6 +14,7 @@ from smoothing_framework.accuracy.errorbar import ErrorBar, bias_margin, log_mea
 from smoothing_framework.accuracy.pooling import Pooled, Runs
 from smoothing_framework.engine import diagnostics
 from smoothing_framework.engine.choice import Attempt
+from smoothing_framework.engine.forward_summaries import FILTERING, PATHS
 from smoothing_framework.engine.results import SmoothingResult
 from smoothing_framework.engine.runner import Job
 from smoothing_framework.engine.settings import require_replicates
@@ -124,6 +125,8 @@ def stack(outcomes: Sequence[Outcome], field: str = "values") -> Array:
 class ReplicatedResult(SmoothingResult):
     """Pools runs that kept only their estimates. Asking for states or paths repeats them here."""
 
+    _checked = frozenset[str]()
+
     def __init__(self, job: Job, outcomes: Sequence[Outcome], others: Sequence[Outcome]) -> None:
         super().__init__(job.problem, job.observations)
         self.smoother, self.n_replicates = job.smoother, len(outcomes)
@@ -166,10 +169,12 @@ class ReplicatedResult(SmoothingResult):
 
     @property
     def predicted(self) -> Marginals:
+        self._asked_for(FILTERING)
         return self._laws["predicted"]
 
     @property
     def filtered(self) -> Marginals:
+        self._asked_for(FILTERING)
         return self._laws["filtered"]
 
     @property
@@ -181,7 +186,8 @@ class ReplicatedResult(SmoothingResult):
 
     @functools.cached_property
     def paths(self) -> Array:
-        self._states_asked_for(stacklevel=4)
+        self._states_asked_for()
+        self._asked_for(PATHS)
         paths = (run.paths for run in self._path_runs)
         first = next(paths)
         memory.require(2 * first.nbytes * self.n_replicates, "Keeping the paths of every replicate")

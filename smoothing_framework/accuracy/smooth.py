@@ -57,7 +57,7 @@ def smooth(
         _replicate_until_chosen([choice], [shared], settings)
     while attempt := choice.attempt:
         choice.report(attempt.call(attempt.job.run, shared, attempt.stop_early))
-    choice.result._warn(not settings.automatic, stacklevel=3)
+    choice.result._warn(not settings.automatic)
     return choice.result
 
 
@@ -90,7 +90,7 @@ def smooth_many(
         raise InputError("The list of series is empty.")
     _replicate_until_chosen(choices, seeds.spawn(seed, len(choices)), settings)
     for k, choice in enumerate(choices):
-        choice.result._warn(not settings.automatic, stacklevel=3, preface=f"Series {k}:")
+        choice.result._warn(not settings.automatic, preface=f"Series {k}:")
     return [choice.result for choice in choices]
 
 

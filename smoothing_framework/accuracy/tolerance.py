@@ -91,7 +91,7 @@ def smooth_to_tolerance(
         budget=budget,
     )
     result = plan.run(seed=seed, executor=executor, budget=budget)
-    result._warn((filter, smoother) != (None, None), stacklevel=3)
+    result._warn((filter, smoother) != (None, None))
     return result
 
 

@@ -51,7 +51,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "fields": ("interfaces.fields",),
     "files": ("support.files",),
     "fingerprints": ("storage.fingerprints",),
-    "forward": ("interfaces.smoothers.forward", "engine.diagnostics"),
+    "forward": ("interfaces.smoothers.forward", "engine.diagnostics", "compat.diagnostics"),
     "functionals": ("interfaces.smoothers.functionals",),
     "history": ("interfaces.smoothers.history",),
     "interfaces.filter": ("interfaces.filters.filter",),

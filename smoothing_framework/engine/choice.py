@@ -7,6 +7,7 @@ import attrs
 
 from smoothing_framework.engine.diagnostics import (
     MODEL,
+    STATES,
     StoppedEarly,
     has_low_ess,
     likelihood_limit,
@@ -154,8 +155,10 @@ def _has_whole_states(result: FilterResult) -> bool:
 
 
 def _most_likely(results: Sequence[R], notes: list[str]) -> R:
-    """A method that misses mass has a low likelihood. In doubt, the earlier one stands."""
-    best = next(one for one in results if not any(misses_mass(one, other) for other in results))
+    """A method that misses mass has a low likelihood. Of the rest, the earliest stands whose states
+    rest on enough particles, or else the earliest."""
+    likely = [one for one in results if not any(misses_mass(one, other) for other in results)]
+    best = min(likely, key=lambda one: STATES in one.doubts)
     for other in results:
         if other is not best:
             said = other.doubts.get("filter", "")

@@ -32,13 +32,16 @@ _FEW_ANCESTORS = 5.0  # of one state, which is then off by half a posterior sd
 _THIN_SHARE = 0.02  # of the times; one outlier thins only those within a lag before it
 _COLLAPSED_PATHS_ESS = 2.8  # the same harmonic mean, at which the paths have all but merged
 _MOST_DRIFT = 0.01, 0.06  # on average, and at the worst census
+_MOST_STREAM_DRIFT = 0.03, 0.1  # a stream is judged at every step, and so has more chances to err
 _HARMLESS_ESS = 2.0  # a dip of the ESS that stays above this spoils only its own time
 _LOW_ESS_SHARE = 0.017  # of N = 1000: the S&P 500 dips to 8-10, the paper's models to 27 or more
 _LEAST_FILTERING_SHARE = 0.025  # of N = 1000: laws were 1 to 4 sds off at 7 to 21, right from 54
+_LEAST_LAST_SHARE = 0.025  # of N = 1000: the forecast then has a standard error of 0.2 sd
 _STOP_RISK = 1.25  # times the limit of the log-likelihood's error; a closer case runs to its end
 _FEWEST_FOR_SPREAD = 4  # replicates; the variance of fewer log-likelihoods says too little
 _SPREAD_DISCOUNT = 3  # that variance is from a small sample, so only a third of it is believed
 _TIMES_LISTED = 5  # in a warning
+_NOT_CALLERS = "smoothing_framework.", "functools"  # a warning points at the line that called these
 _ADVICE = "Look for an outlier, or use more particles or a better proposal."
 _HINT = "With no filter or smoother named, the library looks for a method that suits the model."
 
@@ -120,12 +123,19 @@ def examine(
             f"The smoothed states rest on about {few:.0f} of {n} particles, and on "
             f"{smoothing_ess.min():.0f} at t={smoothing_ess.argmin()}."
         )
-        if few < _COLLAPSED_PATHS_ESS * scale:
-            doubts["paths"] = "The paths have all but collapsed onto one."
-    return doubts
+    return doubts | collapsed_paths(smoothing_ess, n)
 
 
-def genealogy_doubts(families: Families, n: int, length: int) -> dict[str, str]:
+def collapsed_paths(smoothing_ess: Array, n: int) -> dict[str, str]:
+    """Whether so few ancestors are left that even a sum over time is little more than one draw."""
+    if 1 / np.mean(1 / smoothing_ess) >= _COLLAPSED_PATHS_ESS * min(n / _REFERENCE_N, 1.0):
+        return {}
+    return {"paths": "The paths have all but collapsed onto one."}
+
+
+def genealogy_doubts(
+    families: Families, n: int, length: int, stream: bool = False
+) -> dict[str, str]:
     """What the ancestry of n particles over so many steps says."""
     scale, doubts = min(n / _REFERENCE_N, 1.0), {}
     if _likelihood_risk(families.variance, n, length) > 1:
@@ -133,8 +143,8 @@ def genealogy_doubts(families: Families, n: int, length: int) -> dict[str, str]:
             f"Few particles carry the weight, fewest in the steps up to t={families.noisiest.t}: "
             f"the log-likelihood may be {_shortfall(families.variance):.3g} too low, or more."
         )
-    worst = families.most_drifted
-    if families.mean_drift * scale > _MOST_DRIFT[0] or worst.drift * scale > _MOST_DRIFT[1]:
+    worst, limits = families.most_drifted, _MOST_STREAM_DRIFT if stream else _MOST_DRIFT
+    if families.mean_drift * scale > limits[0] or worst.drift * scale > limits[1]:
         doubts["drift"] = (
             f"By t={worst.t} a few early particles decide where the rest are, as happens when the "
             "posterior has several modes or the state hardly moves."
@@ -147,10 +157,15 @@ def has_low_ess(lowest_ess: Array, n_particles: int) -> bool:
     return bool(lowest_ess.min() < _LOW_ESS_SHARE * min(n_particles, 2 * _REFERENCE_N))
 
 
-def pool(each: Sequence[Doubts], log_likelihoods: Sequence[float], n: int, length: int) -> Doubts:
-    """The doubts of half the replicates or more, and what their log-likelihoods' spread adds."""
+def shared(each: Sequence[Doubts]) -> dict[str, str]:
+    """The doubts of half the replicates or more."""
     counts = Counter(kind for doubts in each for kind in doubts)
-    found = {k: text for doubts in each for k, text in doubts.items() if 2 * counts[k] >= len(each)}
+    return {k: text for doubts in each for k, text in doubts.items() if 2 * counts[k] >= len(each)}
+
+
+def pool(each: Sequence[Doubts], log_likelihoods: Sequence[float], n: int, length: int) -> Doubts:
+    """The `shared` doubts, and what the spread of the replicates' log-likelihoods adds."""
+    found = shared(each)
     if len(each) >= _FEWEST_FOR_SPREAD:
         variance = float(np.var(log_likelihoods, ddof=1))
         if _likelihood_risk(variance / _SPREAD_DISCOUNT, n, length) > 1:
@@ -159,22 +174,29 @@ def pool(each: Sequence[Doubts], log_likelihoods: Sequence[float], n: int, lengt
     return found
 
 
-def warn_of(doubts: Doubts, stacklevel: int, preface: str = "", named: bool = False) -> None:
+def warn_of(doubts: Doubts, preface: str = "", named: bool = False) -> None:
     """Warn, once, if there are any doubts. A user who `named` the method could leave that out."""
     if doubts:
         advice = [] if MODEL in doubts else [_ADVICE, _HINT * named]
         message = " ".join(filter(None, [preface, *doubts.values(), *advice]))
-        # `warnings.warn` would remember every message, which an endless stream cannot afford.
         caller = sys._getframe(1)
-        for _ in range(stacklevel - 1):
-            caller = caller.f_back or caller
+        while caller.f_back and caller.f_globals.get("__name__", "").startswith(_NOT_CALLERS):
+            caller = caller.f_back
+        # `warnings.warn` would remember every message, which an endless stream cannot afford.
         place = caller.f_code.co_filename, caller.f_lineno, caller.f_globals.get("__name__")
         warnings.warn_explicit(message, DegeneracyWarning, *place)
 
 
-def warn_of_filtering(ess: Array, n_particles: int) -> None:
-    """Warn of the times at which a pass for the filtering laws alone had few particles."""
-    doubts = collapse(
-        ess, n_particles, floor=_LEAST_FILTERING_SHARE * min(n_particles, 2 * _REFERENCE_N)
-    )
-    warn_of(doubts, 5, "The filtering laws take a pass of their own.")
+def thin_filtering(ess: Array, n_particles: int, own_pass: bool) -> Doubts:
+    """The times at which a filtering law rests on few particles."""
+    floor = _LEAST_FILTERING_SHARE * min(n_particles, 2 * _REFERENCE_N) * own_pass
+    found = collapse(ess, n_particles, floor=floor)
+    preface = "The filtering laws take a pass of their own. " * own_pass
+    return {kind: preface + text for kind, text in found.items()}
+
+
+def thin_ending(ess: float, n_particles: int) -> Doubts:
+    """Whether the last filtering law is too thin for a forecast to start from."""
+    if ess >= _LEAST_LAST_SHARE * min(n_particles, 2 * _REFERENCE_N):
+        return {}
+    return {"forecast": f"The forecast starts from about {ess:.0f} of {n_particles} particles."}

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from smoothing_framework.engine.diagnostics import Doubts
 from smoothing_framework.engine.summaries import draws, residuals, viterbi
 from smoothing_framework.engine.summaries.forecast import Forecast, covariates_reaching
 from smoothing_framework.interfaces.fields import as_count
@@ -18,6 +19,9 @@ from smoothing_framework.interfaces.models.traits import Traits
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import memory
+
+FILTERING, FORECAST, PATHS = "filtering", "forecast", "paths"
+"""The groups of summaries that have checks of their own, which run when one is first asked for."""
 
 
 class ForwardSummaries(ABC):
@@ -55,6 +59,7 @@ class ForwardSummaries(ABC):
     @property
     def log_likelihood_terms(self) -> Array:
         """(T + 1,): log p(y_t | y_0..y_{t-1}). They sum to `log_likelihood`."""
+        self._asked_for(FILTERING)
         return pooled_terms([run._terms() for run in self._single_runs()])
 
     def forecast(self, steps: int = 1) -> Forecast:
@@ -67,6 +72,7 @@ class ForwardSummaries(ABC):
                 laws = self._solved.forecast(model, steps)
             if laws:
                 return Forecast.exact(model, *laws, self.observations, self._traits)
+        self._asked_for(FORECAST)
         width = forward.first.particles[0].size + self.observations.values[0].size
         n = draws.count_for(steps * width, self.n_particles)
         memory.require(8 * steps * width * n, f"A forecast of {steps} steps with {n} draws")
@@ -85,12 +91,21 @@ class ForwardSummaries(ABC):
         """
         if self._solved and (exact := self._solved.residuals()) is not None:
             return exact
+        self._asked_for(FILTERING)
         each = [run._predictive_cdfs(self.n_replicates) for run in self._single_runs()]
         return residuals.normal_scores(np.mean(each, axis=0), self._rng("ties"))
 
     def most_likely_path(self) -> Array:
         """(T + 1,): the likeliest of all the paths of a finite state, given the data."""
         return viterbi.most_likely_path(self.forward, self._traits.n_states, lambda: self.filtered)
+
+    @abstractmethod
+    def _asked_for(self, group: str) -> None:
+        """Run the checks of this group of summaries, once."""
+
+    def _doubts_of(self, group: str) -> Doubts:
+        """What those checks find in a single run."""
+        return {}
 
     def _single_runs(self) -> Iterable["ForwardSummaries"]:
         return [self]
@@ -102,8 +117,18 @@ class ForwardSummaries(ABC):
         return np.random.default_rng(self._seed(purpose))
 
     def _terms(self) -> Array:
+        """What `_own_terms` miss of the log-likelihood is shared equally among the times seen."""
+        evidence, own = self.forward.records()[0], self._own_terms()
+        if own is None or np.array_equal(own, evidence):
+            return np.asarray(evidence)
+        terms, seen = np.zeros(len(own)), self.observations.times_seen
+        terms[seen] = own[seen] + (evidence.sum() - own[seen].sum()) / max(len(seen), 1)
+        return terms
+
+    def _own_terms(self) -> Array | None:
+        """The terms, if the filter has others than the steps of its log-likelihood."""
         if not (solved := self._solved):
-            return np.asarray(self.forward.records()[0])
+            return None
         if solved.lazy and solved.calls_model:
             self.forward.verify()
         return solved.terms()

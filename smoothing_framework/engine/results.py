@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from smoothing_framework.engine import registry
-from smoothing_framework.engine.diagnostics import STATES, Doubts, warn_of
+from smoothing_framework.engine.diagnostics import STATES, Doubts, shared, warn_of
 from smoothing_framework.engine.forward_summaries import ForwardSummaries
 from smoothing_framework.engine.summaries import tables
 from smoothing_framework.engine.summaries.fitted import function_of, loadings_of, new_observations
@@ -40,6 +40,8 @@ class FilterResult(ForwardSummaries):
     """The names of the filter and the smoother that gave it, as in "bootstrap + ffbsi"."""
     doubts: Doubts = MappingProxyType({})
     """What the diagnostics found wrong: a sentence for each kind of trouble."""
+    _checked: frozenset[str] | None = None
+    """The groups of summaries whose checks have run. None skips all: no user sees that run."""
 
     def __init__(self, problem: Problem, observations: Observations) -> None:
         self.observations = observations
@@ -48,8 +50,24 @@ class FilterResult(ForwardSummaries):
 
     @property
     def reliable(self) -> bool:
-        """False if the diagnostics distrust the result; a `DegeneracyWarning` has said why."""
+        """False if the diagnostics distrust the result; a `DegeneracyWarning` has said why.
+
+        A summary that is computed late has checks of its own, and so may change this.
+        """
         return not self.doubts
+
+    def _asked_for(self, group: str) -> None:
+        """A result that was already in doubt gains the sentences, and does not warn again."""
+        if self._checked is None or group in self._checked:
+            return
+        found, was_reliable = (
+            shared([run._doubts_of(group) for run in self._single_runs()]),
+            self.reliable,
+        )
+        self._checked |= {group}
+        if found:
+            self.doubts = {**found, **self.doubts}
+            warn_of(found if was_reliable else {})
 
     @property
     def n_observations(self) -> int:
@@ -221,16 +239,17 @@ class SmoothingResult(FilterResult):
         """(lower, upper) for the exact log-likelihood."""
         raise self._needs_replicates("log_likelihood_interval")
 
-    def _warn(self, named: bool, stacklevel: int, preface: str = "") -> None:
+    def _warn(self, named: bool, preface: str = "") -> None:
         """Warn of the doubts. Who names an online smoother wants sums: one on states can wait."""
+        self._checked = frozenset()
         if named and isinstance(self.smoother, OnlineSmoother) and set(self.doubts) == {STATES}:
             self._deferred, self.doubts = self.doubts, {}
-        warn_of(self.doubts, stacklevel + 1, preface, named)
+        warn_of(self.doubts, preface, named)
 
-    def _states_asked_for(self, stacklevel: int = 3) -> None:
-        if self._deferred:
-            self.doubts, self._deferred = self._deferred, {}
-            warn_of(self.doubts, stacklevel, named=True)
+    def _states_asked_for(self) -> None:
+        if found := self._deferred:
+            self.doubts, self._deferred = {**self.doubts, **found}, {}
+            warn_of(found, named=True)
 
     def _from_error_bar(self, summary: str) -> Any:
         raise self._needs_replicates(summary)
@@ -257,7 +276,7 @@ class SmoothingResult(FilterResult):
 
     def _require_smoothed(self, summary: str) -> None:
         super()._require_smoothed(summary)
-        self._states_asked_for(stacklevel=4)
+        self._states_asked_for()
 
     def _repr_html_(self) -> str:
         parts, facts, notes = {"estimate": self.estimate}, self._facts(), list(self.doubts.values())

@@ -155,7 +155,8 @@ def run_filter(
     result.method = problem.filter.label
     if not (result.forward.solved or result.forward.problem.filter.provides("filtering_sets")):
         _ = result.filtered.mean  # taking the moments is what drives the one pass
-    warn_of(result.doubts, stacklevel=3)
+    result._checked = frozenset()
+    warn_of(result.doubts)
     return result
 
 

@@ -1,5 +1,6 @@
 """The results of one run."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
@@ -7,8 +8,10 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from smoothing_framework.engine import diagnostics
+from smoothing_framework.engine import diagnostics, identities
+from smoothing_framework.engine.forward_summaries import FILTERING, FORECAST, PATHS
 from smoothing_framework.engine.results import FilterResult, SmoothingResult
+from smoothing_framework.errors import UnavailableError
 from smoothing_framework.interfaces.filters.circular import described
 from smoothing_framework.interfaces.filters.marginals import (
     Marginals,
@@ -17,7 +20,11 @@ from smoothing_framework.interfaces.filters.marginals import (
 )
 from smoothing_framework.interfaces.models import checked
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
-from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother, Smoothing
+from smoothing_framework.interfaces.smoothers.smoother import (
+    BackwardSmoother,
+    OnlineSmoother,
+    Smoothing,
+)
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import memory
 
@@ -72,20 +79,49 @@ class SinglePass(FilterResult):
 
     @property
     def predicted(self) -> Marginals:
+        self._asked_for(FILTERING)
         return self._predicted
 
     @property
     def filtered(self) -> Marginals:
+        self._asked_for(FILTERING)
         return self._filtered
 
-    def _terms(self) -> Array:
+    def _own_terms(self) -> Array | None:
         """A filter that looks ahead shares out the likelihood by its filtering pass."""
-        terms, values = super()._terms(), self.observations.values
         if self._own_pass is None:
-            return terms
-        seen = ~np.isnan(values).reshape(len(values), -1).all(axis=1)
-        shares = np.where(seen, [term for *_, term in self._own_pass.steps], 0.0)
-        return np.asarray(shares + seen * (terms.sum() - shares.sum()) / max(seen.sum(), 1))
+            return super()._own_terms()
+        return np.array([term for _, _, term, _ in self._own_pass.steps])
+
+    def _doubts_of(self, group: str) -> diagnostics.Doubts:
+        n, solved, found = self.n_particles, self.forward.solved, dict[str, str]()
+        if group == FORECAST and not solved:
+            ess = self._filtering_ess() if self._ends_on_own_pass else self.ess
+            return diagnostics.thin_ending(ess[-1], n)
+        if group != FILTERING:
+            return {}
+        if solved:
+            found |= solved.filtering_doubts()
+        else:
+            found |= diagnostics.thin_filtering(self._filtering_ess(), n, bool(self._own_pass))
+        if (terms := self._own_terms()) is not None:
+            found |= identities.terms_add_up(terms, self.log_likelihood)
+        return found
+
+    @property
+    def _ends_on_own_pass(self) -> bool:
+        return bool(self._own_pass) and self.forward.problem.filter.misses_last_law()
+
+    def _last_law(self) -> tuple[Array, Array]:
+        if not self._ends_on_own_pass:
+            return super()._last_law()
+        self.forward.verify()
+        return next(self._filtered.weighted_points(len(self.forward) - 1))
+
+    def _filtering_ess(self) -> Array:
+        if self._own_pass is None:
+            return self.lowest_ess
+        return np.array([ess for *_, ess in self._own_pass.steps])
 
 
 class _FilteringPass:
@@ -97,18 +133,16 @@ class _FilteringPass:
         self._verify = forward.verify
 
     @functools.cached_property
-    def steps(self) -> list[tuple[Array, Array, float]]:
-        """The particles, the weights and the log-evidence of each time."""
+    def steps(self) -> list[tuple[Array, Array, float, float]]:
+        """The particles, the weights, the log-evidence and the ESS of each time."""
         memory.require(self._size, "Keeping the filtering laws", "Use fewer particles.")
         self._verify()
         problem, rng = self._problem, np.random.default_rng(self._seed.generate_state(4))
         sets = problem.filter.filtering_sets(rng, problem.model, problem.n_particles)
-        found = [(one.particles, one.weights, one.log_evidence, one.ess) for one in sets]
-        diagnostics.warn_of_filtering(np.array([row[3] for row in found]), problem.n_particles)
-        return [row[:3] for row in found]
+        return [(one.particles, one.weights, one.log_evidence, one.ess) for one in sets]
 
     def __call__(self) -> Iterator[tuple[Array, Array]]:
-        return ((x, weights) for x, weights, _ in self.steps)
+        return ((x, weights) for x, weights, *_ in self.steps)
 
 
 def _predictions(
@@ -143,6 +177,27 @@ class SingleRun(SinglePass, SmoothingResult):
         doubts = diagnostics.examine(self.forward, found.ess, lagged=found.lags is not None)
         return {**found.doubts, **doubts}
 
+    def _doubts_of(self, group: str) -> diagnostics.Doubts:
+        if group == PATHS:
+            return self._smoothing.path_doubts
+        found = super()._doubts_of(group)
+        # An online smoother's last law is the filter's own, and its others take a further pass.
+        if group == FILTERING and self._smoothed and not isinstance(self.smoother, OnlineSmoother):
+            return {**found, **self._last_laws_agree(self._smoothed)}
+        return found
+
+    def _last_laws_agree(self, smoothed: Marginals) -> diagnostics.Doubts:
+        filter, ess, noise = self.forward.problem.filter, self._smoothing.ess, 0.0
+        if ess is not None or not self.forward.solved or filter.provides("sample_series"):
+            least = self._filtering_ess()[-1]
+            noise = 1 / least + 1 / (least if ess is None else ess[-1])
+            with contextlib.suppress(UnavailableError):  # the user may have asked for few paths
+                noise += np.square(next(smoothed.weighted_points(len(self.forward) - 1))[1]).sum()
+        one, other = ((laws.mean[-1], laws.variance[-1]) for laws in (self._filtered, smoothed))
+        # Draws from one set of particles may miss its rare values, and so most of its spread.
+        spreads = bool(self._own_pass or self.forward.solved)
+        return identities.same_last_law(one, other, noise, self._traits.angles, spreads)
+
     def _fitted(self, n_runs: int) -> Marginals:
         if self._smoothing.fitted is None:
             return super()._fitted(n_runs)
@@ -163,7 +218,8 @@ class SingleRun(SinglePass, SmoothingResult):
     def paths(self) -> Array:
         if self._smoothing.paths is None:
             raise self._unavailable("paths")
-        self._states_asked_for(stacklevel=4)
+        self._states_asked_for()
+        self._asked_for(PATHS)
         return self._smoothing.paths()
 
     def _states(self) -> Marginals:

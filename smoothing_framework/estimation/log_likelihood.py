@@ -101,7 +101,7 @@ def log_likelihood(
         )
 
     found = selection.select(model, attempt, likelihood, settings)
-    warn_of(found.doubts, stacklevel=3)
+    warn_of(found.doubts)
     return found
 
 

@@ -110,7 +110,7 @@ def score(
 
     in_u, doubts, name = selection.select(model, attempt, likelihood, settings)
     for some in doubts:
-        warn_of(some, stacklevel=3)
+        warn_of(some)
     jacobian = parameters.jacobian(parameters.start)
     lengths = np.linalg.norm(jacobian, axis=0)
     values = (in_u / lengths) @ np.linalg.pinv(jacobian / lengths)

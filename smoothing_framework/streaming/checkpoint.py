@@ -11,7 +11,8 @@ from smoothing_framework.interfaces.filters.families import Families
 from smoothing_framework.interfaces.filters.particles import ParticleSet
 from smoothing_framework.interfaces.models.model import StateSpaceModel
 from smoothing_framework.interfaces.smoothers.functionals import Functionals
-from smoothing_framework.interfaces.smoothers.smoother import Statistics
+from smoothing_framework.interfaces.smoothers.problem import Problem
+from smoothing_framework.interfaces.smoothers.smoother import OnlineSmoother, Statistics
 from smoothing_framework.interfaces.smoothers.solver import OnlineSolver
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.storage.container import (
@@ -25,7 +26,6 @@ from smoothing_framework.storage.container import (
 from smoothing_framework.storage.descriptions import describe, difference, rebuild
 from smoothing_framework.storage.fingerprints import N_PROBE_STATES, Probe, fingerprint, match
 from smoothing_framework.streaming.checks import Checks
-from smoothing_framework.streaming.choice import Method
 from smoothing_framework.streaming.state import StreamState
 from smoothing_framework.support.files import PathLike
 
@@ -43,9 +43,15 @@ class Checkpoint:
     state: StreamState
 
     @classmethod
-    def of(cls, method: Method, functional: Functionals, state: StreamState) -> "Checkpoint":
+    def of(
+        cls,
+        problem: Problem,
+        smoother: OnlineSmoother,
+        functional: Functionals,
+        state: StreamState,
+        solver: OnlineSolver | None = None,
+    ) -> "Checkpoint":
         """The checkpoint of a running stream."""
-        problem, smoother, solver = method
         if solver and state.n_observations:
             t = state.n_observations - 1
             points = _heaviest(*next(solver.filtered(t, state.statistics).weighted_points()))
@@ -156,7 +162,8 @@ def _read_checks(header: Header, arrays: Arrays, length: int) -> Checks:
     if header["format"] == 1:
         return Checks(families=Families(header["n_particles"], length))
     own = {k.removeprefix("families/"): a for k, a in arrays.items() if k.startswith("families/")}
-    return Checks(header["doubts"], Families.from_arrays(own) if own else None, header["warned_at"])
+    families = Families.from_arrays(own) if own else None
+    return Checks(header["doubts"], families, header["warned_at"])
 
 
 def _probe(header: Header, state: StreamState) -> Probe | None:

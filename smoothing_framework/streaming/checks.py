@@ -10,6 +10,7 @@ from smoothing_framework.engine.diagnostics import Doubts
 from smoothing_framework.interfaces.filters.families import Families
 from smoothing_framework.interfaces.filters.particles import ParticleSet
 
+_TIMES = 200  # at which the ancestry is judged, however long the stream
 _ONE_TROUBLE = 200  # steps after a warning, in which new doubts are taken for signs of its cause
 
 
@@ -31,8 +32,19 @@ class Checks(NamedTuple):
             families.follow(previous, current)
         if families and (current.ancestors is not None or 2 * current.ess <= n):
             (ended := copy.copy(families)).count(current)  # as if the series ended here
-            found |= diagnostics.genealogy_doubts(ended, n, t + 1)
+            found |= diagnostics.genealogy_doubts(ended, n, t + 1, stream=True)
         return self._replace(families=families).adding(found, t)
+
+    def of_paths(self, now: ParticleSet) -> Doubts:
+        """Whether the ancestral lines have merged, for a smoother that follows them alone."""
+        if self.families is None:
+            return {}
+        (ended := copy.copy(self.families)).count(now)
+        found = diagnostics.collapsed_paths(
+            ended.ancestral_ess(now.t + 1, _TIMES), len(now.weights)
+        )
+        advice = "For the estimate, name fixed-lag, with a lag that outlasts the state's memory."
+        return {kind: f"{text} {advice}" for kind, text in found.items()}
 
     def adding(self, found: Doubts, t: int) -> tuple["Checks", Doubts]:
         """With these doubts too; and those of them to warn of."""

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from smoothing_framework.engine import registry
-from smoothing_framework.engine.diagnostics import Doubts, warn_of
+from smoothing_framework.engine.diagnostics import Doubts, thin_ending, warn_of
 from smoothing_framework.engine.settings import Settings
 from smoothing_framework.engine.summaries import draws
 from smoothing_framework.engine.summaries.forecast import covariates_reaching
@@ -30,7 +30,7 @@ from smoothing_framework.interfaces.smoothers.solver import OnlineSolver
 from smoothing_framework.interfaces.structure import Structure
 from smoothing_framework.streaming.checkpoint import Checkpoint
 from smoothing_framework.streaming.checks import Checks
-from smoothing_framework.streaming.choice import Method, choose
+from smoothing_framework.streaming.choice import choose
 from smoothing_framework.streaming.choice import online as online
 from smoothing_framework.streaming.laws import Forecast, StateLaw
 from smoothing_framework.streaming.state import StreamState
@@ -46,7 +46,7 @@ class Stream:
     """Smooths a series as it arrives, in constant memory.
 
     With neither `filter` nor `smoother`, a linear Gaussian vector and a finite state get their
-    exact answer, unless the call gives `n_particles` (by default 1000). Any other vector with a
+    exact answer, unless the call gives `n_particles`. Any other vector with a
     Gaussian transition gets an adapted proposal, and the rest the bootstrap filter. `.method` names
     what runs, and `.reliable` says how it is going.
 
@@ -74,7 +74,7 @@ class Stream:
         filter_seed, forecast_seed, smoother_seed = seeds.spawn(seed, 3)
         self._rngs = np.random.default_rng(filter_seed), np.random.default_rng(smoother_seed)
         entropy = tuple(forecast_seed.generate_state(4).tolist())
-        checks = Checks(families=None if self._solver else Families(settings.n_particles))
+        checks = Checks(families=None if self._solver else Families(self.n_particles))
         self._state = StreamState(self._generator_states(), entropy, statistics={}, checks=checks)
         self._generators_match: StreamState | None = self._state
 
@@ -105,6 +105,11 @@ class Stream:
     def n_observations(self) -> int:
         """How many updates it has taken, missing ones included."""
         return self._state.n_observations
+
+    @property
+    def n_particles(self) -> int:
+        """N: by default 1000, or 4000 for most vector states, if the library chose the filter."""
+        return self._problem.n_particles
 
     @property
     def method(self) -> str:
@@ -143,6 +148,8 @@ class Stream:
         if self._solver:
             estimates = self._solver.estimate(self._last_t(), state.statistics)
         else:
+            if self._smoother.follows_ancestry:
+                self._doubt(state.checks.of_paths(state.recent[-1]))
             estimates = self._smoother.estimate(problem, state.recent, state.statistics)
         return repack(self._functional, estimates)
 
@@ -150,7 +157,7 @@ class Stream:
     def ess(self) -> float:
         """The effective sample size now; N for an exact method."""
         self._last_t()
-        return float(self._problem.n_particles) if self._solver else self._state.recent[-1].ess
+        return float(self.n_particles) if self._solver else self._state.recent[-1].ess
 
     @property
     def filtered(self) -> StateLaw:
@@ -174,7 +181,9 @@ class Stream:
         k, n, state = as_count("k", k), self._problem.n_particles, self._state
         now = state.recent[-1] if state.recent else None
         rng = np.random.default_rng([*state.forecast_entropy, first := self.n_observations])
-        if self._solver and first:
+        if now:
+            self._doubt(thin_ending(now.ess, n))
+        elif self._solver and first:
             with covariates_reaching(self.model, range(first, first + k), explain=False):
                 laws = self._solver.forecast(first - 1, state.statistics, k)
             if laws:
@@ -188,8 +197,8 @@ class Stream:
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint. If this is cut short, the file that was there stays whole."""
-        method = Method(self._problem, self._smoother, self._solver)
-        Checkpoint.of(method, self._functional, self._state).write(path)
+        parts = self._problem, self._smoother, self._functional, self._state, self._solver
+        Checkpoint.of(*parts).write(path)
 
     @classmethod
     def load(
@@ -244,7 +253,7 @@ class Stream:
         recent = (*state.recent, current)[-self._window :]
         statistics = self._smoother.update(smoother_rng, problem, recent, state.statistics)
         checks, new = state.checks.after(previous, current)
-        warn_of(new, stacklevel=4)
+        warn_of(new)
         return self._moved(state, y, current.log_evidence, statistics, checks, recent)
 
     def _solve(
@@ -254,7 +263,7 @@ class Stream:
         statistics, log_evidence = solver.update(self._rngs[1], t, state.statistics, y)
         lasting = {k: text for k, text in solver.doubts(t, statistics).items() if k != _START}
         checks, new = state.checks.adding(lasting, t)
-        warn_of(new, stacklevel=4)
+        warn_of(new)
         return self._moved(state, y, log_evidence, statistics, checks)
 
     def _moved(
@@ -277,6 +286,13 @@ class Stream:
             state.n_observations + 1,
             checks,
         )
+
+    def _doubt(self, found: Doubts) -> None:
+        """Take on what the checks of one summary have found."""
+        checks, new = self._state.checks.adding(found, self._last_t())
+        if checks is not self._state.checks:
+            self._state = self._state._replace(checks=checks)
+            warn_of(new)
 
     def _generator_states(self) -> tuple[Any, Any]:
         return self._rngs[0].bit_generator.state, self._rngs[1].bit_generator.state

@@ -1,13 +1,13 @@
 """The forward algorithm on a stream, for a state with the values 0 to K - 1."""
 
 import functools
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 import smoothing_framework as sf
 from smoothing_builtins.grid.finite import UNNORMALISED
-from smoothing_builtins.smoothers.forward_ffbs import ForwardFFBS
 from smoothing_framework import Array, checked
 
 _MOST_PAIRS = 1e6  # evaluations in a step: beyond it, particles are far quicker
@@ -27,7 +27,9 @@ class OnlineForward(sf.OnlineSolver):
         model.require("log_initial", needed_by=problem.filter.label)
         self._x = np.arange(count).reshape(-1, *structure.state_shape)
         self._problem = attrs.evolve(problem, n_particles=int(count))
-        self._smoother = ForwardFFBS(max_cost=_MOST_PAIRS)
+        self._smoother: sf.OnlineSmoother = sf.create(
+            "smoother", "forward-ffbs", max_cost=_MOST_PAIRS
+        )
         self._smoother.check(self._problem)
 
     def update(
@@ -53,7 +55,7 @@ class OnlineForward(sf.OnlineSolver):
         new["log_weights"] = np.array([one.log_weights for one in recent])
         return new, 0.0 if y is None else now.log_evidence
 
-    def estimate(self, t: int, statistics: sf.Statistics) -> list[Array | None]:
+    def estimate(self, t: int, statistics: sf.Statistics) -> Sequence[Array | None]:
         return self._smoother.estimate(self._problem, self._recent(t, statistics), statistics)
 
     def filtered(self, t: int, statistics: sf.Statistics) -> sf.Marginals:

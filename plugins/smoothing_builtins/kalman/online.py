@@ -92,7 +92,10 @@ class OnlineKalman(sf.OnlineSolver):
         elif misgivings := [text for one in self._sums for text in one.misgivings(statistics)]:
             found["model"] = misgivings[0]
         if law.n_flat:
-            which = listed(names_of(self._model), law.diffuse.any(axis=1)) or "an earlier state"
+            which = (
+                listed(names_of(self._model), np.asarray(law.diffuse.any(axis=1)))
+                or "an earlier state"
+            )
             found["start"] = f"The data so far do not identify the diffuse start of {which}."
         return found
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import cast
 
 import attrs
@@ -34,7 +34,10 @@ class SignalFiltering(sf.Filtering):
         return self.draw()
 
     def terms(self) -> Array:
-        return self.laws.terms(float(self.log_evidence.sum()))
+        return self.laws.terms()
+
+    def filtering_doubts(self) -> Mapping[str, str]:
+        return self.laws.doubts()
 
     def last_law(self) -> tuple[Array, Array]:
         return next(self.smoothed().weighted_points(len(self.log_evidence) - 1))

@@ -6,7 +6,6 @@ each time and the cost is linear in T. Older observations count only through the
 """
 
 import functools
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,11 @@ from smoothing_builtins.signals.window import Window, moved
 from smoothing_framework import Array, numerics
 
 _LEAST_ESS = 1.5  # times the root of N, under which truncated weights cannot fall: most are cut
+_THIN = "The filtering laws rest on few particles at {}, where the posterior is far from Gaussian."
+_SHIFT = (
+    "The filtering laws may miss a mode at {}, and soon after: a run of outliers on one side may "
+    "be a shift. A dummy would settle it."
+)
 
 
 class _Found(NamedTuple):
@@ -29,6 +33,7 @@ class _Found(NamedTuple):
     weights: Array
     terms: Array
     flat: Flat | None
+    doubts: dict[str, str]
 
 
 class FilteringLaws:
@@ -55,17 +60,9 @@ class FilteringLaws:
             flats.append(window.flat)
             if fits := window.renewed(t):  # a term is a difference within one window
                 before = self._sample(rng, fits)[2]
-        _warn_at(
-            self._thin,
-            "The filtering laws rest on few particles at {}, where the posterior is far from "
-            "Gaussian. Use more particles.",
-        )
-        _warn_at(
-            window.runs,
-            "The filtering laws may miss a mode at {}, and soon after: a run of outliers on one "
-            "side may be a shift. A dummy would settle it.",
-        )
-        return _Found(points, weights, terms, _stacked(flats, window.units))
+        troubles = ("collapse", _THIN, self._thin), ("modes", _SHIFT, window.runs)
+        doubts = {kind: text.format(_listed(times)) for kind, text, times in troubles if times}
+        return _Found(points, weights, terms, _stacked(flats, window.units), doubts)
 
     def _sample(self, rng: np.random.Generator, fits: list[Fit]) -> tuple[Array, Array, float]:
         """The last states and their weights, from all these modes; and the log-likelihood."""
@@ -89,13 +86,13 @@ class FilteringLaws:
     @functools.cached_property
     def filtered(self) -> PointLaws:
         """X_t given Y_0..Y_t."""
-        points, weights, _, flat = self._found
+        points, weights, _, flat, _ = self._found
         return PointLaws(points.reshape(*weights.shape, *self._shape), weights, flat)
 
     @functools.cached_property
     def predicted(self) -> PointLaws:
         """X_t given Y_0..Y_{t-1}."""
-        observed, (before, weights, _, flat) = self._observed, self._found
+        observed, (before, weights, _, flat, _) = self._observed, self._found
         (root, diffuse), rng = observed.proper_start, np.random.default_rng([self._seed, 1])
         points, (length, n) = np.empty_like(before), weights.shape
         points[0] = (
@@ -112,21 +109,22 @@ class FilteringLaws:
         weights = np.vstack([np.full(n, 1 / n), weights[:-1]])
         return PointLaws(points.reshape(length, n, *self._shape), weights, _stacked(flats, units))
 
-    def terms(self, total: float) -> Array:
-        """They sum to this, by an equal share for each of what they would miss."""
-        terms = np.where(seen := ~np.isnan(self._observed.y), self._found.terms, 0.0)
-        terms[seen] += (total - terms.sum()) / max(seen.sum(), 1)
-        return terms
+    def terms(self) -> Array:
+        """log p(y_t | y_0..y_{t-1})."""
+        return np.where(np.isnan(self._observed.y), 0.0, self._found.terms)
+
+    def doubts(self) -> dict[str, str]:
+        """Reasons to distrust the pass."""
+        return self._found.doubts
 
     def unpredictable(self) -> Array:
         """The times at which the signal's prediction is flat."""
         return np.isinf(self.predicted.combined(self._observed.loadings).variance)
 
 
-def _warn_at(times: list[int], message: str) -> None:
-    if times:
-        more = f" and {count} more times" if (count := len(set(times)) - 1) else ""
-        warnings.warn(message.format(f"t={times[0]}{more}"), sf.DegeneracyWarning, stacklevel=3)
+def _listed(times: list[int]) -> str:
+    count = len(set(times)) - 1
+    return f"t={times[0]}" + f" and {count} more times" * bool(count)
 
 
 def _stacked(flats: list[Array], units: Array) -> Flat | None:

@@ -1,7 +1,6 @@
 """Smoothing with lags that the data choose."""
 
 import functools
-import warnings
 from collections import deque
 from typing import ClassVar
 
@@ -53,10 +52,12 @@ class AdaptiveLag(sf.BackwardSmoother):
         ancestry = history.log_weights, *history.ancestry(range(len(history)))
         weights, later = (kernels.descendant_weights(*ancestry, one) for one in horizons)
         pairs = [_sums(one, history, weights, later) for one in forward.problem.functionals]
+        genealogy = Genealogy(forward, rng.random())
         return sf.Smoothing(
             estimates=[None if pair is None else pair[0] for pair in pairs],
             marginals=sf.WeightedMarginals(functools.partial(zip, history.particles, weights)),
-            paths=functools.partial(_paths, Genealogy(forward, rng.random())),
+            paths=genealogy.paths,
+            path_doubts=_path_doubts(genealogy),
             ess=1 / np.einsum("ti,ti->t", weights, weights),
             lags=horizons[0] - times,
             lag_biases=[None if pair is None else pair[0] - pair[1] for pair in pairs],
@@ -80,13 +81,11 @@ def _sums(
     return total
 
 
-def _paths(genealogy: Genealogy) -> Array:
+def _path_doubts(genealogy: Genealogy) -> dict[str, str]:
     n = genealogy.forward.problem.n_particles
-    if genealogy.n_founders() < min(_THIN, n / _PARTICLES_A_FOUNDER):
-        warnings.warn(
-            "These paths share a few early ancestors, as whole paths must without a transition "
-            "density. Use .smoothed or a functional, which do not, or far more particles.",
-            sf.DegeneracyWarning,
-            stacklevel=4,
-        )
-    return genealogy.paths()
+    if genealogy.n_founders() >= min(_THIN, n / _PARTICLES_A_FOUNDER):
+        return {}
+    return {
+        "paths": "These paths share a few early ancestors, as whole paths must without a "
+        "transition density. Use .smoothed or a functional, which do not, or far more particles."
+    }

@@ -25,6 +25,7 @@ class PathSpace(RunningSums):
     gives: ClassVar[tuple[str, ...]] = ("smoothed", "paths")
     variance_rates: ClassVar[tuple[float, float]] = (0.25, 1.0)  # slow until N outgrows T
     fallback_rank: ClassVar[float | None] = 100.0
+    follows_ancestry: ClassVar[bool] = True
 
     def check(self, problem: sf.Problem) -> None:
         problem.require_ancestry(self.label)

@@ -104,10 +104,12 @@ class Families:
         found.noisiest, found.most_drifted = worst
         return found
 
-    def ancestral_ess(self, length: int) -> Array:
-        """Roughly how many distinct ancestors the last particles have at each time."""
+    def ancestral_ess(self, length: int, most: int | None = None) -> Array:
+        """Roughly how many distinct ancestors the last particles have at each time, or at the
+        `most` that are evenly spaced."""
         oldest, n = self._founded[-1], len(self._own)
         times, shares = [*self._founded[::-1], length], [*self._shares[::-1], 1 / n]
         apart = max(1 - shares[0], 0.0)  # a share can round to over 1
         before = 1 - apart ** (length / (length - oldest))  # at the same rate
-        return np.asarray(1 / np.interp(np.arange(length), [0, *times], [before, *shares]))
+        asked = np.linspace(0, length - 1, min(length, most or length))
+        return np.asarray(1 / np.interp(asked, [0, *times], [before, *shares]))

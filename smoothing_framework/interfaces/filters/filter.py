@@ -71,6 +71,10 @@ class ForwardFilter(Component):
         `.filtered`, `.predicted` and the likelihood's terms then come from these.
         """
 
+    def misses_last_law(self) -> bool:
+        """Whether a forecast should start from `filtering_sets`, as `step` may miss a mode."""
+        return False
+
     @optional
     def solve_series(self, rng: np.random.Generator, model: StateSpaceModel) -> Filtering:
         """The whole forward pass without particles, from a filter that `for_series` returned.

@@ -27,8 +27,15 @@ class Filtering:
     """Sentences, by kind. The kind "model" says that no other method would do better."""
 
     def terms(self) -> Array:
-        """log p(y_t | y_0..y_{t-1}), if `log_evidence` only has their sum."""
+        """log p(y_t | y_0..y_{t-1}), if `log_evidence` only has their sum.
+
+        Their own sum may be another estimate of that one. The result checks it, and makes it fit.
+        """
         return self.log_evidence
+
+    def filtering_doubts(self) -> Mapping[str, str]:
+        """Reasons to distrust the two laws and the terms alone, found as they are worked out."""
+        return {}
 
     def last_law(self) -> tuple[Array, Array]:
         """Weighted points of the last state, from which a forecast is simulated."""

@@ -39,6 +39,8 @@ class Smoothing:
     """Builds the laws of new observations, if there is a formula for them."""
     doubts: Mapping[str, str] = attrs.Factory(dict)
     """Reasons to distrust it, as for a `Filtering`."""
+    path_doubts: Mapping[str, str] = attrs.Factory(dict)
+    """Reasons to distrust `paths` alone. They count once the user asks for those."""
 
 
 class BackwardSmoother(Component):
@@ -92,6 +94,9 @@ class OnlineSmoother(BackwardSmoother):
 
     `recent` holds the last `window` particle sets, oldest first, or all of them early on.
     """
+
+    follows_ancestry: ClassVar[bool] = False
+    """Whether its sums follow the ancestral lines alone. A stream then checks how many are left."""
 
     def window(self, problem: Problem) -> int:
         """How many particle sets `update` and `estimate` look at."""
