@@ -232,7 +232,7 @@ def test_the_ess_counts_the_ancestors_of_a_coefficient(drift):
     """Resampling at each step leaves even weights on a few of its first values."""
     model = UnknownCoefficient(noise=2.0, drift=drift)
     filter = sf.create("filter", "guided", resampler="multinomial", ess_threshold=1.0)
-    fitted = filter.for_series(model, list(model.data(150)))
+    fitted = attrs.evolve(filter.for_series(model, list(model.data(150))), pilot=None)
     *_, last = fitted.filtering_sets(np.random.default_rng(0), model, 50)
     assert last.ess < 5 < 1 / (last.weights @ last.weights)
 

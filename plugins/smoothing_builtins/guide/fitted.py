@@ -12,6 +12,7 @@ import smoothing_framework as sf
 from smoothing_builtins.guide import modes
 from smoothing_builtins.guide.filtering_laws import filtering_sets
 from smoothing_builtins.guide.observed import ObservedModel
+from smoothing_builtins.guide.pilot import N_PATHS, Comparison, PilotLaws, Run, run_pilot
 from smoothing_builtins.guide.steps import TwistedFilter, TwistedSet
 from smoothing_builtins.guide.sweeps import refine
 from smoothing_builtins.guide.tracking import track
@@ -19,6 +20,8 @@ from smoothing_builtins.guide.tracking import track
 LARGEST_DIMENSION = 64  # the guide's fits take d^2 points of d numbers at each time
 _DEFENSIVE, _FEW_COORDINATES = 0.05, 8  # with more, a plain draw is almost always a wasted one
 _FARTHEST_DRAW = 6.0  # sds
+_NEW_STARTS = 3  # from the pilot's paths: one is on the heaviest mode, if any mode has most of them
+_NOISE = 0.3  # a difference of two runs' log-likelihoods that chance explains
 _BOOTSTRAP_COORDINATES = 2  # up to which draws with no guide can cover several modes
 
 
@@ -72,7 +75,29 @@ def fit_guide(
     defended = (search.guide.rough > 0 or not concave) and observed.start.size <= _FEW_COORDINATES
     defended = defended and not _overflows_at_start(observed)
     defensive = _DEFENSIVE * defended if options.defensive is None else options.defensive
-    return FittedGuide(label, options, observed.rows, observed.shape, search, defensive)
+    fitted = FittedGuide(label, options, observed.rows, observed.shape, search, defensive)
+    return fitted if concave else _with_pilot(observed, fitted)
+
+
+@np.errstate(all="ignore")
+def _with_pilot(observed: ObservedModel, fitted: "FittedGuide") -> "FittedGuide":
+    """Where a bootstrap pilot finds mass that the guide lacks, start new guides from its paths."""
+    model, rows = observed.model, observed.rows
+    if not ((run := Run.of(fitted, model, rows)) and (pilot := run_pilot(model, rows, run))):
+        return fitted
+    found = Comparison.of(run, fitted.search.guide.sds, pilot)
+    for k in np.linspace(0, N_PATHS - 1, _NEW_STARTS + 2)[1:-1].astype(int).tolist():
+        if not (found.matters and found.log_odds > _NOISE):
+            break
+        guide = modes.from_path(observed, fitted.search.guide, pilot.paths[:, k].copy())
+        other = attrs.evolve(fitted, search=modes.ModeSearch(guide, True, ()))
+        again = None if guide is fitted.search.guide else Run.of(other, model, rows)
+        if again and again.log_likelihood > run.log_likelihood + _NOISE:
+            fitted, run, found = other, again, Comparison.of(again, guide.sds, pilot)
+    search = fitted.search
+    if found.matters:
+        search = modes.ModeSearch(search.guide, True, search.misgivings or (found.misgiving(),))
+    return attrs.evolve(fitted, search=search, pilot=PilotLaws.of(run, pilot))
 
 
 @np.errstate(all="ignore")
@@ -96,6 +121,7 @@ class FittedGuide(sf.ForwardFilter):
     shape: tuple[int, ...]
     search: modes.ModeSearch
     defensive: float
+    pilot: PilotLaws | None = None
 
     @property
     def label(self) -> str:
@@ -130,4 +156,8 @@ class FittedGuide(sf.ForwardFilter):
         twisted, several = self.twisted(model), self.search.several
         # A mode that later data rule out still belongs to the filtering law.
         plain = several and twisted.observed.start.size <= _BOOTSTRAP_COORDINATES
-        return filtering_sets(rng, twisted, n, several, plain)
+        sets = list(filtering_sets(rng, twisted, n, several, plain))
+        return iter(self.pilot.better_of(sets, rng, model, self.rows) if self.pilot else sets)
+
+    def misses_last_law(self) -> bool:
+        return bool(self.pilot and self.pilot.ends_apart)

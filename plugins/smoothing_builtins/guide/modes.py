@@ -79,22 +79,38 @@ def search_modes(observed: ObservedModel, first: Sites, guide: Guide) -> ModeSea
     for offset in _OFFSETS:
         sites, gained = track(observed, offset), 0.0
         if _distances(start, Guide.solve(sites)).max() > _APART / 2:
-            other = refine(observed, sites)
-            advantages = _evidence(observed, other) - _evidence(observed, guide)
-            gaps = np.nan_to_num((other.means - guide.means) / guide.sds, posinf=0, neginf=0) ** 2
-            better = np.zeros(len(gaps), bool)
-            for stretch in _stretches(_distances(guide, other)):
-                advantage = np.nan_to_num(advantages[stretch].sum(), nan=0.0)
-                better[stretch] |= advantage > 0
-                missed.add(stretch, advantage, gaps[stretch])
-            if better.any():
-                gained = np.mean(better * np.minimum(gaps.mean(axis=1), 1.0))
-                guide = refine(observed, _spliced(guide.sites, other.sites, better))
+            guide, gained = _merged(observed, guide, refine(observed, sites), missed)
         quiet = quiet + 1 if gained < _MOST_ERROR**2 / 2 else 0
         if quiet == 2:
             return ModeSearch(guide, missed.any, missed.misgivings())
     unsettled = "The posterior has several modes, and new starts kept finding better ones."
     return ModeSearch(guide, True, (unsettled,))
+
+
+def from_path(observed: ObservedModel, guide: Guide, path: Array) -> Guide:
+    """The guide, with the better stretches of one that starts from this (T + 1, d) path."""
+    inverses = frames(guide.covariances())[1]
+    pins = inverses.mT @ inverses  # as if the path were seen, as sharply as the guide knows its own
+    means = [observed.start, *(observed.means(t, x[None])[0] for t, x in enumerate(path[:-1], 1))]
+    old = guide.sites
+    sites = Sites(path, pins, pins, np.zeros_like(path), np.array(means), old.slopes, old.roots)
+    return _merged(observed, guide, refine(observed, sites), _Missed(len(path)))[0]
+
+
+def _merged(
+    observed: ObservedModel, guide: Guide, other: Guide, missed: "_Missed"
+) -> tuple[Guide, float]:
+    """The guide with the other's heavier stretches, and about how much squared error that saves."""
+    advantages = _evidence(observed, other) - _evidence(observed, guide)
+    gaps = np.nan_to_num((other.means - guide.means) / guide.sds, posinf=0, neginf=0) ** 2
+    better = np.zeros(len(gaps), bool)
+    for stretch in _stretches(_distances(guide, other)):
+        advantage = np.nan_to_num(advantages[stretch].sum(), nan=0.0)
+        better[stretch] |= advantage > 0
+        missed.add(stretch, advantage, gaps[stretch])
+    if better.any():
+        guide = refine(observed, _spliced(guide.sites, other.sites, better))
+    return guide, float(np.mean(better * np.minimum(gaps.mean(axis=1), 1.0)))
 
 
 class _Missed:
