@@ -20,8 +20,12 @@ from smoothing_framework.interfaces.smoothers.smoother import BackwardSmoother, 
 from smoothing_framework.interfaces.smoothers.solver import OnlineSolver
 from smoothing_framework.interfaces.structure import Structure
 
-_SMOOTHERS = "paris", "fixed-lag"  # the second needs no transition density
-_MOST_FOR_LAPLACE = 12  # coordinates: its fits take d^2 / 2 densities a particle, several times
+_SMOOTHERS = "paris", "path-space"  # the second needs no transition density
+# A stream gets no second try. At N = 1000, a tenth of the benchmark's vectors were near the limits.
+_VECTOR_PARTICLES = 4000
+_SHARP = 0.2  # the ESS / N of plain draws under which a search for modes is worth its time
+# Coordinates. That search takes d^2 / 2 densities a particle, several times: 0.5 s for 4000 in ten.
+_QUICK_LAPLACE, _MOST_FOR_LAPLACE = 8, 16
 
 
 class Method(NamedTuple):
@@ -55,7 +59,10 @@ def _candidates(model: StateSpaceModel, settings: Settings) -> Iterator[Settings
     structure = Structure.of(model)
     if structure.defeats_particles or (not settings.sized and is_solvable(model)):
         yield from (one for one in fallbacks(settings, False) if one.chosen_filter.precision)
-    filter = _adapted(structure)
+    filter, size = _adapted(structure), math.prod(structure.state_shape)
+    slow = filter and not structure.observation.affine and size > _QUICK_LAPLACE
+    if structure.state_shape and not (settings.sized or slow):
+        settings = attrs.evolve(settings, n_particles=_VECTOR_PARTICLES)
     for smoother in _SMOOTHERS:
         yield attrs.evolve(settings, filter=filter, smoother=smoother)
 
@@ -65,9 +72,9 @@ def _adapted(structure: Structure) -> ForwardFilter | None:
     if not (structure.initial.gaussian and structure.transition.gaussian and structure.state_shape):
         return None
     if structure.observation.affine:
-        proposal = "optimal"
+        proposal = registry.create("proposal", "optimal")
     elif math.prod(structure.state_shape) <= _MOST_FOR_LAPLACE:
-        proposal = "laplace"
+        proposal = registry.create("proposal", "laplace", ess_threshold=_SHARP)
     else:
         return None
     return registry.resolve(

@@ -1,6 +1,7 @@
 """What a stream chooses, and what it says of itself."""
 
 import warnings
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -10,7 +11,18 @@ from numpy.testing import assert_equal
 import smoothing_framework as sf
 from smoothing_builtins import structural as st
 from smoothing_builtins.models import LinearGaussian
-from support import AR1, HMM, PLANE, VOLATILITY, Opaque, cross
+from support import (
+    AR1,
+    HMM,
+    MODEL_A,
+    PLANE,
+    VOLATILITY,
+    BareA,
+    Opaque,
+    assert_agrees,
+    cross,
+    variant,
+)
 
 TARGET = LinearGaussian(
     transition_matrix=np.kron([[1, 1], [0, 1]], np.eye(2)),
@@ -51,7 +63,7 @@ def warnings_of(stream, values):
             "kalman + kalman",
             None,
         ),
-        (st.Structural(*COUNTS, initial_sd=1), {}, "auxiliary + fixed-lag", "laplace"),
+        (st.Structural(*COUNTS, initial_sd=1), {}, "auxiliary + path-space", "laplace"),
         (MARKETS, {}, "auxiliary + paris", "laplace"),
         (Opaque(PLANE), {}, "bootstrap + paris", None),
         (AR1, {}, "bootstrap + paris", None),
@@ -63,6 +75,9 @@ def warnings_of(stream, values):
 def test_the_choice(model, options, method, proposal):
     stream = sf.Stream(model, **options)
     assert (stream.method, stream.reliable, stream.doubts) == (method, True, {})
+    assert stream.n_particles == options.get(
+        "n_particles", 4000 if not options and (proposal or isinstance(model, Opaque)) else 1000
+    )
     assert proposal is None or stream._problem.filter.proposal.name == proposal
 
 
@@ -136,3 +151,90 @@ def test_the_checks_go_on_from_a_checkpoint(tmp_path, cut):
             for s in (original, loaded)
         ]
     )
+
+
+class Bearings(sf.LinearTransitionModel):
+    """`TARGET`, seen by its bearing from an observer who turns once."""
+
+    def initial_moments(self):
+        return np.array([60.0, 60.0, 0, 0]), TARGET.initial_cov
+
+    def linear_transition(self, t):
+        return TARGET.transition_matrix
+
+    def transition_cov(self, t):
+        return TARGET.transition_noise
+
+    def bearing(self, t, x):
+        return np.arctan2(x[:, 1] - max(t - 75, 0), x[:, 0] - min(t, 75))
+
+    def log_observation(self, t, x, y):
+        return -0.5 * (np.angle(np.exp(1j * (y - self.bearing(t, x)))) / 0.02) ** 2
+
+    def sample_observation(self, rng, t, x):
+        return rng.normal(self.bearing(t, x), 0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_bearings_are_followed_or_the_stream_is_in_doubt(seed):
+    stream, (states, y) = sf.Stream(Bearings(), seed=seed), sf.simulate(Bearings(), 150, seed=seed)
+    with warnings.catch_warnings(action="ignore", category=sf.DegeneracyWarning):
+        for state, value in zip(states, y, strict=True):
+            stream.update(value)
+            if not stream.reliable:
+                break
+            assert np.all(np.abs(stream.filtered.mean - state) < 5 * stream.filtered.variance**0.5)
+    assert stream.n_observations > 3
+
+
+def test_merged_paths_are_reported_when_the_estimate_is_read():
+    stream = sf.Stream(variant(log_transition=None), n_particles=500, seed=0)
+    y = sf.simulate(MODEL_A, 1500, seed=0)[1].clip(-4, 4)
+    assert stream.method == "bootstrap + path-space"
+    assert not warnings_of(stream, y[:50])
+    assert (
+        stream.estimate
+        == sf.smooth(BareA(), y[:50], smoother="path-space", n_particles=500, seed=0).estimate
+    )
+    assert not warnings_of(stream, y[50:])
+    with pytest.warns(sf.DegeneracyWarning, match="collapsed onto one.*fixed-lag"):
+        _ = stream.estimate
+    assert not stream.reliable
+
+
+@pytest.mark.parametrize(("sd", "searches"), [(0.01, True), (3.0, False)])
+def test_modes_are_searched_for_only_where_the_observation_is_sharp(sd, searches):
+    model, y = attrs.evolve(PLANE, observation_noise=sd**2 * np.eye(2)), np.array([0.3, -0.2])
+    proposal = sf.create("proposal", "laplace", ess_threshold=0.2)
+    rng, x_prev = np.random.default_rng(0), np.zeros((500, 2))
+    x, log_ratios = proposal.sample_transition(rng, model, 1, x_prev, y)
+    assert log_ratios.any() == searches
+    weights = np.exp(log_ratios + model.log_observation(1, x, y))
+    known = attrs.evolve(model, initial_mean=[0, 0], initial_cov=model.transition_noise)
+    assert_agrees(
+        weights, np.exp(sf.exact.kalman(known, [y]).log_likelihood), precision=0.02 * weights.mean()
+    )
+
+
+def test_a_forecast_from_few_particles():
+    stream = sf.Stream(BareA(), seed=0)
+    assert not warnings_of(stream, [0.0, 0.1, -0.2, 6.0])
+    with pytest.warns(sf.DegeneracyWarning, match="forecast starts from"):
+        stream.forecast()
+    assert not stream.reliable
+
+
+@pytest.mark.parametrize("name", ["kalman", "particles"])
+def test_format_2_opens(name):
+    """The files hold streams after the first 20 rows, on seed 0. Never write them again."""
+    y = [[np.sin(t), t / 2] for t in range(21)]
+    stream = sf.Stream.load(Path(__file__).with_name(f"format-2-{name}.ckpt"), TARGET, cross(1))
+    assert (stream.n_observations, stream.reliable) == (20, name == "kalman")
+    assert not warnings_of(stream, y[20:])
+    if name == "kalman":
+        exact = sf.smooth(TARGET, y, cross(1))
+        assert stream.estimate == pytest.approx(exact.estimate)
+        assert stream.log_likelihood == pytest.approx(exact.log_likelihood)
+    else:
+        assert stream.log_likelihood == pytest.approx(-117.6731584500437, rel=1e-12)
