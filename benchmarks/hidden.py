@@ -12,19 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from benchmarks.references import Exact, Law, mixed, on_states
+
 HALF_LOG_TAU = 0.5 * np.log(2 * np.pi)
-
-
-class Exact(NamedTuple):
-    log_likelihood: float
-    means: Any
-    sds: Any
-
-    def error(self, means: Any) -> float:
-        """The RMS error, in posterior sds."""
-        return float(
-            np.sqrt(np.mean(((means.reshape(self.sds.shape) - self.means) / self.sds) ** 2))
-        )
 
 
 class Sensor(NamedTuple):
@@ -32,6 +22,15 @@ class Sensor(NamedTuple):
 
     log_density: Callable[[Any, Any], Any]
     draw: Callable[[np.random.Generator, Any], Any]
+    cdf: Callable[[Any, Any], Any]
+    step: int = 0
+    """Between the values that it can give: 1 for a count."""
+
+    def tables(self, u: Any, y: Any) -> tuple[Any, Any]:
+        """For each time and node: the log-density; and the chances of under y and of up to y."""
+        upper = self.cdf(u, y[:, None])
+        lower = self.cdf(u, y[:, None] - self.step) if self.step else upper
+        return self.log_density(u, y[:, None]), np.array([lower, upper])
 
 
 def noisy(
@@ -53,9 +52,17 @@ def noisy(
             lambda r, s: r.uniform(-2, 2, s),
         ),
     }[law]
+    cdf = {
+        "normal": special.ndtr,
+        "student": lambda z: 0.5 + z * (6 + z * z) / (2 * (4 + z * z) ** 1.5),
+        "cauchy": lambda z: 0.5 + np.arctan(z) / np.pi,
+        "laplace": lambda z: 0.5 - np.sign(z) * np.expm1(-np.abs(z)) / 2,
+        "uniform": lambda z: np.clip(0.5 + z / 4, 0, 1),
+    }[law]
     return Sensor(
         lambda u, y: log_law((y - of(u)) / scale) - np.log(scale),
         lambda rng, u: of(u) + scale * draw(rng, u.shape),
+        lambda u, y: cdf((y - of(u)) / scale),
     )
 
 
@@ -63,6 +70,8 @@ def counts(level: float) -> Sensor:
     return Sensor(
         lambda u, y: y * (level + u) - np.exp(level + u) - special.gammaln(y + 1),
         lambda rng, u: rng.poisson(np.exp(level + u)).astype(float),
+        lambda u, y: special.gammaincc(y + 1, np.exp(level + u)),
+        1,
     )
 
 
@@ -70,6 +79,8 @@ def trials(n: int) -> Sensor:
     return Sensor(
         lambda u, y: y * u - n * np.logaddexp(0, u) + np.log(special.binom(n, y)),
         lambda rng, u: rng.binomial(n, special.expit(u)).astype(float),
+        lambda u, y: np.where(y < 0, 0, special.bdtr(y.clip(0), n, special.expit(u))),
+        1,
     )
 
 
@@ -77,6 +88,7 @@ SENSORS = {
     "volatility": Sensor(
         lambda u, y: -0.5 * (u + y * y * np.exp(-u)) - HALF_LOG_TAU,
         lambda rng, u: np.exp(u / 2) * rng.normal(size=u.shape),
+        lambda u, y: special.ndtr(y * np.exp(-u / 2)),
     ),
     "counts": counts(1.0),
     "student": noisy(0.3, "student"),
@@ -123,32 +135,20 @@ class Hidden:
     def log_density(self, x: Any, y: Any) -> Any:
         return self.sensor.log_density(x @ self.unmix, y).sum(axis=1)
 
+    def observe(self, rng: np.random.Generator, x: Any) -> Any:
+        return self.sensor.draw(rng, x @ self.unmix)
+
     @functools.cached_property
     def exact(self) -> Exact:
-        logs, means, variances = zip(*map(self._on_grid, range(self.d)), strict=True)
-        sds = np.sqrt(np.transpose(variances) @ self.mix.T**2)
-        return Exact(sum(logs), np.transpose(means) @ self.mix.T, sds)
+        return mixed([self._on_grid(k) for k in range(self.d)], self.mix)
 
-    def _on_grid(self, k: int) -> tuple[float, Any, Any]:
+    def _on_grid(self, k: int) -> Exact:
         u = np.linspace(-7, 7, self.points) * self.start_sds[k]
         start = np.exp(-0.5 * (u / self.start_sds[k]) ** 2)
         gaps = u - (self.phi[k] * u + self.wave * np.sin(2 * u))[:, None]
         kernel = np.exp(np.maximum(-0.5 * (gaps / self.sigma) ** 2, -300))
         kernel /= kernel.sum(axis=1, keepdims=True)
-        logs = self.sensor.log_density(u, self.y[:, k, None])
-        peaks = logs.max(axis=1)
-        seen = np.exp(np.maximum(logs - peaks[:, None], -300))
-        laws, totals, ahead = np.empty_like(seen), np.empty(len(seen)), start / start.sum()
-        for t, row in enumerate(seen):
-            totals[t] = ahead @ row
-            laws[t] = ahead * row / totals[t]
-            ahead = laws[t] @ kernel
-        future = np.ones_like(u)
-        for t in reversed(range(len(seen) - 1)):
-            future = kernel @ (future * seen[t + 1]) / totals[t + 1]
-            laws[t] *= future
-        means = laws @ u
-        return peaks.sum() + np.log(totals).sum(), means, laws @ u**2 - means**2
+        return on_states(u, start, lambda t: kernel, *self.sensor.tables(u, self.y[:, k]))
 
 
 @dataclasses.dataclass
@@ -181,6 +181,9 @@ class Tracker:
     def mean(self, x: Any) -> Any:
         return x @ self.move
 
+    def observe(self, rng: np.random.Generator, x: Any) -> Any:
+        return self._polar(x) + self.sds * rng.normal(size=(len(x), 2))
+
     def log_density(self, x: Any, y: Any) -> Any:
         return -0.5 * (self._residuals(x, y) ** 2).sum(axis=-1) - np.log(
             2 * np.pi * self.sds.prod()
@@ -207,7 +210,7 @@ class Tracker:
         weights = special.softmax(logs)
         means = np.tensordot(weights, paths, 1)
         sds = np.sqrt(np.tensordot(weights, (paths - means) ** 2, 1))
-        return Exact(special.logsumexp(logs) - np.log(len(logs)), means, sds)
+        return Exact(special.logsumexp(logs) - np.log(len(logs)), Law(means, sds))
 
     def _polar(self, x: Any) -> Any:
         return np.stack([np.hypot(x[..., 0], x[..., 1]), np.arctan2(x[..., 1], x[..., 0])], -1)

@@ -1,185 +1,84 @@
-"""How often is the default call wrong and silent? How often does it give up on a sound run?
+"""How often is a default call or a default stream wrong and silent? How often does it cry wolf?
 
-Each run draws a model at random from a set of families, with an exact answer. The limits in
-`engine/diagnostics.py` were chosen on the "tuning" set, and are reported on the "held-out" one.
+Each run draws a model at random from a set of `families`, and `judging` holds every summary to its
+reference. The limits of the library's checks were chosen on the "tuning" set, and are reported on
+the "held-out" one.
 """
 
 import argparse
 import contextlib
+import os
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
 
 import smoothing_framework as sf
-from benchmarks.hidden import SENSORS, Exact, Hidden, Sensor, counts, noisy, trials
+from benchmarks.families import SETS, case
+from benchmarks.harness import ONE_THREAD
+from benchmarks.judging import Reading, read_result, read_stream
 from benchmarks.report import SERIES, machine, table
-from benchmarks.user_models import BlackBox, Opaque
 from benchmarks.workers.with_ours import MODELS
 from smoothing_builtins.smoothers.trajectories import Trajectories
 from smoothing_framework.engine import diagnostics
 from smoothing_framework.interfaces.filters.families import Families
 
-Case = tuple[sf.StateSpaceModel, Any, Exact]
-Family = Callable[[np.random.Generator, int], Case]
+OUTCOMES = ["Runs", "Right and quiet", "Right, warned", "Wrong, warned", "Wrong, silent"]
 
 
-def between(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-
-def hidden(
-    sensor: Callable[[np.random.Generator], Sensor],
-    sizes: tuple[int, ...] = (1, 1, 1, 2, 2, 3, 4, 6, 10),
-    opaque: bool = False,
-    **options: Any,
-) -> Family:
-    def draw(rng: np.random.Generator, steps: int) -> Case:
-        memory = tuple(np.sort([1 - between(rng, 0.02, 0.5) for _ in range(2)]))
-        unit, series = 10.0 ** rng.integers(-4, 5), int(rng.integers(2**31))
-        shape = {"memory": memory, "sigma": between(rng, 0.2, 0.6), "points": 700} | options
-        work = Hidden(sensor(rng), int(rng.choice(sizes)), steps, series, unit=unit, **shape)
-        return Opaque(BlackBox(work)) if opaque else BlackBox(work), work.y, work.exact
-
-    return draw
-
-
-def solved(model: Any, y: Any, solve: Callable[..., Any]) -> Case:
-    found = solve(model, y)
-    sds = np.sqrt(np.maximum(found.smoothed.variance, 0))
-    return model, y, Exact(found.log_likelihood, found.smoothed.mean, sds)
-
-
-def linear(move: Any, noise: Any, sight: Any, vague: float = 1.0) -> Family:
-    def draw(rng: np.random.Generator, steps: int) -> Case:
-        fields = {
-            "transition_matrix": move,
-            "transition_noise": between(rng, 0.01, 1) * np.diag(noise),
-            "observation_matrix": sight,
-            "observation_noise": between(rng, 0.1, 10),
-            "initial_mean": np.zeros(len(noise)),
-            "initial_cov": between(rng, 1, vague) * np.eye(len(noise)),
-        }
-        model = sf.create("model", "linear-gaussian", **fields)
-        y = sf.simulate(model, steps + 1, seed=rng)[1]
-        y[rng.random(len(y)) < rng.choice([0, 0.3])] = np.nan
-        return solved(model, y, sf.exact.kalman)
-
-    return draw
-
-
-def growth(low: float, high: float) -> Family:
-    def draw(rng: np.random.Generator, steps: int) -> Case:
-        model = sf.create(
-            "model", "growth", sigma_u=between(rng, low, high), sigma_v=between(rng, 1, 3)
-        )
-        y = sf.simulate(model, min(steps, 100) + 1, seed=rng)[1]
-        return solved(model, y, lambda *a: sf.exact.quadrature(*a, bounds=(-40, 40), n_points=600))
-
-    return draw
-
-
-def finite(rng: np.random.Generator, steps: int) -> Case:
-    k = int(rng.integers(2, 6))
-    stay = 1 - between(rng, 0.01, 0.4)
-    model = sf.create(
-        "model",
-        "finite-hmm",
-        initial_probabilities=np.full(k, 1 / k),
-        transition_matrix=stay * np.eye(k) + (1 - stay) / k,
-        means=np.arange(k),
-        sds=np.full(k, between(rng, 0.7, 2)),
-    )
-    return solved(model, sf.simulate(model, steps + 1, seed=rng)[1], sf.exact.forward_backward)
-
-
-SEASONS = np.vstack([-np.ones(3), np.eye(2, 3)])
-SETS: dict[str, dict[str, Family]] = {
-    "tuning": {
-        "volatility": hidden(lambda r: SENSORS["volatility"]),
-        "counts": hidden(lambda r: counts(r.uniform(-1, 2))),
-        "student": hidden(lambda r: noisy(between(r, 0.2, 1), "student")),
-        "normal": hidden(lambda r: noisy(between(r, 0.1, 3))),
-        "squared": hidden(lambda r: noisy(between(r, 0.3, 2), of=np.square), (1, 1, 2)),
-        "squared, slow": hidden(
-            lambda r: noisy(between(r, 0.3, 2), of=np.square), (1,), memory=(0.99, 0.99), sigma=0.2
-        ),
-        "opaque normal": hidden(lambda r: noisy(between(r, 0.2, 3)), opaque=True),
-        "smooth trend": linear([[1, 1], [0, 1]], [0, 0.1], [1, 0], 100),
-        "vague level": linear([[1]], [1], [1], 1e8),
-        "growth": growth(2, 4),
-    },
-    "held-out": {
-        "binomial": hidden(lambda r: trials(int(between(r, 1, 30)))),
-        "laplace": hidden(lambda r: noisy(between(r, 0.1, 2), "laplace")),
-        "cauchy": hidden(lambda r: noisy(between(r, 0.1, 1), "cauchy")),
-        "bounded": hidden(lambda r: noisy(between(r, 0.3, 1), "uniform"), points=1200),
-        "saturating": hidden(lambda r: noisy(between(r, 0.1, 1), of=np.tanh)),
-        "absolute": hidden(lambda r: noisy(between(r, 0.1, 1), of=np.abs), (1, 1, 2, 3)),
-        "periodic": hidden(lambda r: noisy(between(r, 0.2, 1), of=np.sin), (1, 1, 2, 3)),
-        "wavy mean": hidden(lambda r: counts(r.uniform(0, 2)), wave=0.15),
-        "opaque counts": hidden(lambda r: counts(r.uniform(-1, 2)), opaque=True),
-        "AR(2)": linear([[1.2, -0.5], [1, 0]], [1, 0], [1, 0]),
-        "level with drift": linear([[1, 1], [0, 1]], [1, 0], [1, 0], 1e4),
-        "seasons": linear(SEASONS, [0.3, 0.1, 0.1], [1, 0, 0], 1e4),
-        "quiet growth": growth(0.5, 2),
-        "finite": finite,
-    },
-}
-
-
-class Verdict(NamedTuple):
+class Trial(NamedTuple):
+    k: int
     family: str
-    first_wrong: bool
-    first_flawed: bool
-    """Whether the first run's means are a whole sd off at some time."""
-    wrong: bool
-    switched: bool
-    warned: bool
+    call: str
+    readings: list[Reading]
 
 
-def case(name: str, k: int) -> tuple[str, Case]:
-    family = list(SETS[name])[k % len(SETS[name])]
-    rng = np.random.default_rng([len(name), k, 1])
-    return family, SETS[name][family](rng, int(rng.choice([50, 100, 200, 500])))
+def trials(name: str, k: int) -> list[Trial]:
+    family, drawn = case(name, k)
+    calls = {
+        "sf.smooth": lambda: read_result(sf.smooth(drawn.model, drawn.y, seed=k), drawn),
+        "sf.Stream": lambda: read_stream(sf.Stream(drawn.model, seed=k), drawn),
+    }
+    found = []
+    for call, read in calls.items():
+        with warnings.catch_warnings(action="ignore", category=sf.DegeneracyWarning):
+            try:
+                readings = list(read())
+            except sf.ImpossibleObservationError:
+                readings = [Reading("stopped with an error", np.inf, True, 0.0)]
+        found.append(Trial(k, family, call, readings))
+    return found
 
 
-def is_wrong(result: sf.SmoothingResult, exact: Exact) -> bool:
-    off = abs(result.log_likelihood - exact.log_likelihood)
-    return exact.error(result.smoothed.mean) > 0.25 or off > 3 + (len(exact.means) - 1) / 500
+def counts(runs: Iterable[Sequence[Reading]]) -> list[int]:
+    """A run is wrong, warned or silent if any of these readings is."""
+    worst = np.array([np.max([reading[1:] for reading in run], axis=0) for run in runs])
+    wrong, warned, silent = worst[:, 0] > 1, worst[:, 1] > 0, worst[:, 2] > 1
+    right = ~wrong & ~silent
+    return [len(worst), *map(np.sum, [right & ~warned, right & warned, wrong & ~silent, silent])]
 
 
-def trial(name: str, k: int) -> Verdict:
-    family, (model, y, exact) = case(name, k)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sf.DegeneracyWarning)
-        try:
-            first = sf.smooth(model, y, filter="bootstrap", seed=k)
-            gaps = np.abs(first.smoothed.mean.reshape(exact.sds.shape) - exact.means)
-            verdict = is_wrong(first, exact), bool((gaps > exact.sds).any())
-        except (sf.IncompatibleError, sf.ImpossibleObservationError):
-            verdict = True, True
-        try:
-            result = sf.smooth(model, y, seed=k)
-        except sf.ImpossibleObservationError:
-            return Verdict(family, *verdict, True, True, True)
-    switched = result.method != "bootstrap + ffbsi"
-    return Verdict(family, *verdict, is_wrong(result, exact), switched, not result.reliable)
+def by_family(found: Sequence[Trial]) -> Iterator[list[Any]]:
+    for family in *dict.fromkeys(one.family for one in found), "all":
+        yield [family, *counts(one.readings for one in found if family in (one.family, "all"))]
 
 
-def rows(verdicts: list[Verdict]) -> Iterator[list[Any]]:
-    for family in *dict.fromkeys(v.family for v in verdicts), "all":
-        first, flawed, wrong, switched, warned = np.array(
-            [v[1:] for v in verdicts if family in (v.family, "all")]
-        ).T
-        alarms = ~first & (switched | warned)
-        found = first, wrong & warned, wrong & ~warned, ~wrong & warned
-        sound = f"{alarms.sum()} of {np.sum(~first)}", np.sum(alarms & flawed)
-        yield [family, len(first), *map(np.sum, found), *sound]
+def by_summary(found: Sequence[Trial]) -> Iterator[list[Any]]:
+    readings = [reading for one in found for reading in one.readings]
+    for summary in dict.fromkeys(reading.summary for reading in readings):
+        yield [summary, *counts([one] for one in readings if one.summary == summary)]
+
+
+def silent(found: Sequence[Trial]) -> Iterator[list[Any]]:
+    for *run, readings in found:
+        yield from (
+            [*run, r.summary, f"{r.silent_error:.2f}"] for r in readings if r.silent_error > 1
+        )
 
 
 def cost_of_checks() -> Iterator[list[str]]:
@@ -211,24 +110,21 @@ def cost_of_checks() -> Iterator[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--set", choices=list(SETS), default="held-out")
-    parser.add_argument("--runs", type=int, default=560)
+    parser.add_argument("--runs", type=int, default=20 * len(SETS["held-out"]))
     options = parser.parse_args()
     print(machine())
     warnings.simplefilter("ignore", sf.DegeneracyWarning)
     table("cost-of-checks", ["Model", "T", "Time with the checks / without"], cost_of_checks())
-    with ProcessPoolExecutor() as executor:
-        verdicts = list(executor.map(trial, [options.set] * options.runs, range(options.runs)))
-    header = [
-        "Family",
-        "Runs",
-        "First method wrong or refused",
-        "Wrong, warned",
-        "Wrong, silent",
-        "Right, warned",
-        "Sound first runs switched or warned",
-        "Of those, 1 sd off somewhere",
-    ]
-    table(f"reliability-{options.set}", header, rows(verdicts))
+    os.environ.update(ONE_THREAD)
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as executor:
+        each = executor.map(trials, [options.set] * options.runs, range(options.runs))
+        found = [one for both in each for one in both]
+    for call in "sf.smooth", "sf.Stream":
+        own, name = [one for one in found if one.call == call], f"reliability-{options.set}-{call}"
+        table(f"{name}-families", ["Family", *OUTCOMES], by_family(own))
+        table(f"{name}-summaries", ["Summary", *OUTCOMES], by_summary(own))
+    header = ["Run", "Family", "Call", "Summary", "Error / limit"]
+    table(f"reliability-{options.set}-silent", header, silent(found))
 
 
 if __name__ == "__main__":

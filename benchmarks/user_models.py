@@ -93,6 +93,9 @@ class BlackBox(sf.GaussianTransitionModel):
     def log_observation(self, t: int, x: Array, y: Any) -> Any:
         return self.workload.log_density(x, y)
 
+    def sample_observation(self, rng: np.random.Generator, t: int, x: Array) -> Any:
+        return self.workload.observe(rng, x)
+
 
 class Opaque(sf.StateSpaceModel):
     """A model that does not say that its transition is Gaussian, so that no guide can be fitted."""
@@ -111,6 +114,9 @@ class Opaque(sf.StateSpaceModel):
 
     def log_observation(self, t: int, x: Array, y: Any) -> Array:
         return self.model.log_observation(t, x, y)
+
+    def sample_observation(self, rng: np.random.Generator, t: int, x: Array) -> Array:
+        return self.model.sample_observation(rng, t, x)
 
 
 @attrs.frozen(kw_only=True)

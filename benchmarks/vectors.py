@@ -26,16 +26,16 @@ WORKLOADS = [*(f"{kind}-{d}" for kind in SENSORS for d in (5, 10, 20)), "tracker
 def one_run(name: str, series: int) -> list[float]:
     work = workload(name, STEPS, series)
     result, exact = sf.smooth(BlackBox(work), work.y, seed=series), work.exact
-    sds = np.sqrt(result.smoothed.variance) / exact.sds
+    sds = np.sqrt(result.smoothed.variance) / exact.smoothed.sds
     off = result.log_likelihood - exact.log_likelihood
-    return [exact.error(result.smoothed.mean), sds.mean(), off, result.reliable]
+    return [exact.smoothed.error(result.smoothed.mean), sds.mean(), off, result.reliable]
 
 
 def covered(name: str, series: int) -> Any:
     """For each coordinate of the sum of the states."""
     work = workload(name, STEPS, series)
     lower, upper = sf.smooth(BlackBox(work), work.y, replicates=8, seed=series).interval(0.95)
-    exact = work.exact.means.sum(axis=0)
+    exact = work.exact.smoothed.means.sum(axis=0)
     return (lower <= exact) & (exact <= upper)
 
 
@@ -72,7 +72,10 @@ def speed(bench: Bench, names: list[str]) -> Iterator[list[str]]:
             for k, library in enumerate(libraries):
                 job = Job(library, f"{name}@{series}", "means")
                 seconds, means = bench.ask(job, work.y.tolist(), series)
-                found[k, :, series] = seconds, np.mean((means - work.exact.means.ravel()) ** 2)
+                found[k, :, series] = (
+                    seconds,
+                    np.mean((means - work.exact.smoothed.means.ravel()) ** 2),
+                )
         for library, each in zip(libraries, found, strict=True):
             whole = each.mean(axis=1).prod() / found[0].mean(axis=1).prod()
             ratios = with_range(whole, each.prod(axis=0) / found[0].prod(axis=0), "x")
@@ -93,7 +96,7 @@ def long_run(name: str, steps: int) -> list[str]:
         f"{steps:,}",
         figure(1000 * seconds / steps),
         figure(peak / steps / 1000),
-        figure(work.exact.error(result.smoothed.mean)),
+        figure(work.exact.smoothed.error(result.smoothed.mean)),
         f"{result.log_likelihood - work.exact.log_likelihood:.2f}",
         str(result.reliable),
     ]
