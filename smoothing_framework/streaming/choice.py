@@ -3,14 +3,14 @@
 import contextlib
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 
 from smoothing_framework.engine import registry, runner
 from smoothing_framework.engine.choice import is_solvable
 from smoothing_framework.engine.ranking import fallbacks
-from smoothing_framework.engine.settings import Settings
+from smoothing_framework.engine.settings import DEFAULT_FILTER, Settings
 from smoothing_framework.errors import IncompatibleError, LimitError
 from smoothing_framework.interfaces.filters.filter import ForwardFilter
 from smoothing_framework.interfaces.models.model import StateSpaceModel
@@ -50,11 +50,13 @@ def choose(
 
 def _candidates(model: StateSpaceModel, settings: Settings) -> Iterator[Settings]:
     """An exact method, by the rule of `sf.smooth`; then particles."""
-    if settings.smoother or settings.chosen_filter.default_smoother:
-        yield settings
-        return
-    if settings.filter:
-        yield attrs.evolve(settings, smoother=_SMOOTHERS[0])
+    if not settings.automatic:
+        smoother = settings.chosen_smoother
+        plain: dict[str, Any] = {
+            "filter": settings.filter or DEFAULT_FILTER,
+            "smoother": settings.smoother or _SMOOTHERS[0],
+        }
+        yield settings if smoother.provides("for_stream") else attrs.evolve(settings, **plain)
         return
     structure = Structure.of(model)
     if structure.defeats_particles or (not settings.sized and is_solvable(model)):
@@ -99,7 +101,7 @@ def _method(
             f"step, and a stream has no whole series. {advice}, or a filter that only looks back."
         )
     runner.check_fit(problem, online(smoother), among=OnlineSmoother)
-    if settings.filter is None and Structure.of(model).initial.diffuse:
+    if Structure.of(model).initial.diffuse:
         raise IncompatibleError(
             f"The start of {model.label} is diffuse, and on a stream only the Kalman filter takes "
             "one. Give it a finite variance, or use sf.smooth."

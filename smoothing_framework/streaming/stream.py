@@ -46,9 +46,9 @@ class Stream:
     """Smooths a series as it arrives, in constant memory.
 
     With neither `filter` nor `smoother`, a linear Gaussian vector and a finite state get their
-    exact answer, unless the call gives `n_particles`. Any other vector with a
-    Gaussian transition gets an adapted proposal, and the rest the bootstrap filter. `.method` names
-    what runs, and `.reliable` says how it is going.
+    exact answer, unless the call gives `n_particles`. Any other vector with a Gaussian transition
+    gets an adapted proposal, and the rest the bootstrap filter. `.method` names what runs, and
+    `.reliable` says how it is going.
 
     With particles it gives the numbers that `sf.smooth` gives for the same method, seed and data.
     """
