@@ -32,7 +32,9 @@ _FEW_ANCESTORS = 5.0  # of one state, which is then off by half a posterior sd
 _THIN_SHARE = 0.02  # of the times; one outlier thins only those within a lag before it
 _COLLAPSED_PATHS_ESS = 2.8  # the same harmonic mean, at which the paths have all but merged
 _MOST_DRIFT = 0.01, 0.06  # on average, and at the worst census
-_MOST_STREAM_DRIFT = 0.03, 0.1  # a stream is judged at every step, and so has more chances to err
+# A stream is judged at every step. The worst drift of a sound one grows as the log of its length,
+# so that limit does too, past this many steps.
+_MOST_STREAM_DRIFT, _LONG_STREAM = (0.03, 0.1), 500
 _HARMLESS_ESS = 2.0  # a dip of the ESS that stays above this spoils only its own time
 _LOW_ESS_SHARE = 0.017  # of N = 1000: the S&P 500 dips to 8-10, the paper's models to 27 or more
 _LEAST_FILTERING_SHARE = 0.025  # of N = 1000: laws were 1 to 4 sds off at 7 to 21, right from 54
@@ -118,7 +120,8 @@ def examine(
     if smoothing_ess is None:
         return doubts
     few, thin = 1 / np.mean(1 / smoothing_ess), smoothing_ess < _FEW_ANCESTORS * scale
-    if few < _LEAST_SMOOTHING_ESS * scale or thin[0] or (lagged and thin.mean() > _THIN_SHARE):
+    lone = thin[0] or smoothing_ess.min() < _HARMLESS_ESS * scale
+    if few < _LEAST_SMOOTHING_ESS * scale or lone or (lagged and thin.mean() > _THIN_SHARE):
         doubts[STATES] = (
             f"The smoothed states rest on about {few:.0f} of {n} particles, and on "
             f"{smoothing_ess.min():.0f} at t={smoothing_ess.argmin()}."
@@ -144,7 +147,8 @@ def genealogy_doubts(
             f"the log-likelihood may be {_shortfall(families.variance):.3g} too low, or more."
         )
     worst, limits = families.most_drifted, _MOST_STREAM_DRIFT if stream else _MOST_DRIFT
-    if families.mean_drift * scale > limits[0] or worst.drift * scale > limits[1]:
+    growth = max(math.log(length, _LONG_STREAM), 1.0) if stream else 1.0
+    if families.mean_drift * scale > limits[0] or worst.drift * scale > limits[1] * growth:
         doubts["drift"] = (
             f"By t={worst.t} a few early particles decide where the rest are, as happens when the "
             "posterior has several modes or the state hardly moves."

@@ -7,6 +7,7 @@ import pytest
 import smoothing_framework as sf
 from smoothing_builtins.filters import Bootstrap, Kalman
 from smoothing_builtins.kalman.filter import FittedKalman
+from smoothing_builtins.smoothers import FFBSi
 from support import AR1, MODEL_A, PLANE, BareA, filter_, smoother, variant
 
 Y = sf.simulate(AR1, 30, seed=0)[1]
@@ -103,6 +104,16 @@ def test_an_exact_filter_is_checked_too():
     assert result.reliable
     with pytest.warns(sf.DegeneracyWarning, match="filtered law must be the smoothed one"):
         _ = result.filtered
+
+
+def test_one_smoothed_law_on_one_particle():
+    def smooth(self, rng, forward):
+        found = FFBSi.smooth(self, rng, forward)
+        return attrs.evolve(found, ess=np.where(np.arange(len(forward)) == 70, 1.0, found.ess))
+
+    with pytest.warns(sf.DegeneracyWarning, match="on 1 at t=70"):
+        result = sf.smooth(AR1, np.tile(Y, 5), smoother=variant(FFBSi, smooth=smooth), seed=0)
+    assert not result.reliable
 
 
 def test_a_forecast_from_a_thin_last_law():

@@ -10,7 +10,9 @@ from numpy.testing import assert_equal
 
 import smoothing_framework as sf
 from smoothing_builtins import structural as st
+from smoothing_builtins.filters import Bootstrap
 from smoothing_builtins.models import LinearGaussian
+from smoothing_builtins.smoothers import PaRIS
 from support import (
     AR1,
     HMM,
@@ -81,6 +83,15 @@ def test_the_choice(model, options, method, proposal):
     assert proposal is None or stream._problem.filter.proposal.name == proposal
 
 
+def test_a_plugins_partner_for_whole_series_is_left_out():
+    filter, smoother = (
+        variant(Bootstrap, default_smoother="ffbs"),
+        variant(PaRIS, default_filter="sqmc"),
+    )
+    assert sf.Stream(AR1, filter=filter).method == "Variant + paris"
+    assert sf.Stream(AR1, smoother=smoother).method == "bootstrap + Variant"
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -132,6 +143,14 @@ def test_one_warning_for_a_trouble_and_none_for_a_sound_run():
     assert "t=300" in stream.doubts["collapse"]
     assert "likelihood" in stream.doubts
     assert "reliable=False" in repr(stream)
+
+
+@pytest.mark.slow
+def test_a_long_sound_stream_stays_quiet():
+    """Chance takes its drift, at t=7393, past what a short stream is allowed."""
+    stream = sf.Stream(AR1, seed=0)
+    assert not warnings_of(stream, sf.simulate(AR1, 8000, seed=0)[1])
+    assert stream._state.checks.families.most_drifted.drift > 0.08
 
 
 @pytest.mark.parametrize("cut", [3, 60])
