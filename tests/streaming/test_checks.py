@@ -1,5 +1,6 @@
 """What a stream chooses, and what it says of itself."""
 
+import copy
 import warnings
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from smoothing_builtins import structural as st
 from smoothing_builtins.filters import Bootstrap
 from smoothing_builtins.models import LinearGaussian
 from smoothing_builtins.smoothers import PaRIS
+from smoothing_framework.engine import diagnostics
 from support import (
     AR1,
     HMM,
@@ -146,11 +148,14 @@ def test_one_warning_for_a_trouble_and_none_for_a_sound_run():
 
 
 @pytest.mark.slow
-def test_a_long_sound_stream_stays_quiet():
+def test_a_long_sound_stream_stays_quiet(monkeypatch):
     """Chance takes its drift, at t=7393, past what a short stream is allowed."""
-    stream = sf.Stream(AR1, seed=0)
-    assert not warnings_of(stream, sf.simulate(AR1, 8000, seed=0)[1])
-    assert stream._state.checks.families.most_drifted.drift > 0.08
+    y, stream = sf.simulate(AR1, 7400, seed=0)[1], sf.Stream(AR1, seed=0)
+    assert not warnings_of(stream, y[:7390])
+    twin = copy.deepcopy(stream)
+    assert not warnings_of(stream, y[7390:])
+    monkeypatch.setattr(diagnostics, "_LONG_STREAM", 10_000)
+    assert warnings_of(twin, y[7390:])
 
 
 @pytest.mark.parametrize("cut", [3, 60])
