@@ -6,7 +6,6 @@ rest.
 """
 
 import math
-import sys
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -18,6 +17,7 @@ from smoothing_framework.errors import DegeneracyWarning
 from smoothing_framework.interfaces.filters.families import Families
 from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.numerics.arrays import Array
+from smoothing_framework.support import callers
 
 Doubts: TypeAlias = Mapping[str, str]
 """A sentence for each kind of trouble that was found. A reliable run has none."""
@@ -43,7 +43,6 @@ _STOP_RISK = 1.25  # times the limit of the log-likelihood's error; a closer cas
 _FEWEST_FOR_SPREAD = 4  # replicates; the variance of fewer log-likelihoods says too little
 _SPREAD_DISCOUNT = 3  # that variance is from a small sample, so only a third of it is believed
 _TIMES_LISTED = 5  # in a warning
-_NOT_CALLERS = "smoothing_framework.", "functools"  # a warning points at the line that called these
 _ADVICE = "Look for an outlier, or use more particles or a better proposal."
 _HINT = "With no filter or smoother named, the library looks for a method that suits the model."
 
@@ -183,9 +182,7 @@ def warn_of(doubts: Doubts, preface: str = "", named: bool = False) -> None:
     if doubts:
         advice = [] if MODEL in doubts else [_ADVICE, _HINT * named]
         message = " ".join(filter(None, [preface, *doubts.values(), *advice]))
-        caller = sys._getframe(1)
-        while caller.f_back and caller.f_globals.get("__name__", "").startswith(_NOT_CALLERS):
-            caller = caller.f_back
+        caller, _ = callers.outside()
         # `warnings.warn` would remember every message, which an endless stream cannot afford.
         place = caller.f_code.co_filename, caller.f_lineno, caller.f_globals.get("__name__")
         warnings.warn_explicit(message, DegeneracyWarning, *place)

@@ -2,7 +2,6 @@
 
 import contextlib
 import contextvars
-import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -17,6 +16,7 @@ from smoothing_framework.interfaces.models.gaussian import (
     starts_diffuse,
 )
 from smoothing_framework.interfaces.models.model import StateSpaceModel
+from smoothing_framework.support import callers
 from smoothing_framework.support.faults import tolerated
 from smoothing_framework.support.times import calendar, labels
 
@@ -49,10 +49,7 @@ def check_times(data: Any, model: StateSpaceModel) -> None:
 
 def warn(message: str) -> None:
     """A `DataWarning` that points at the user's call."""
-    frame, depth, inner = sys._getframe(), 1, ("smoothing_framework.", "contextlib", "functools")
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(inner):
-        frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, DataWarning, stacklevel=depth)
+    warnings.warn(message, DataWarning, stacklevel=callers.outside()[1])
 
 
 def _disorder(index: Any) -> str:
