@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -124,3 +125,43 @@ def test_two_likely_tracks_are_warned_of():
 def test_the_likelihood_of_a_fit_is_on_the_true_track():
     found = sf.log_likelihood(Clutter(), DECOY, likelihood="guided", seed=0)
     assert found.estimate == pytest.approx(enumerated("DECOY")[0], abs=0.2)
+
+
+class Terrain(sf.GaussianTransitionModel):
+    """A known velocity, and an altimeter over rough ground."""
+
+    def __init__(self, seed):
+        rng = np.random.default_rng(seed)
+        self.waves, self.phases = rng.normal(size=(2, 8)) / 70, rng.uniform(0, 6.3, 8)
+
+    def initial_moments(self):
+        return np.zeros(2), 250.0**2 * np.eye(2)
+
+    def transition_mean(self, t, x_prev):
+        return x_prev + np.array([25, 10])
+
+    def transition_cov(self, t):
+        return 25.0 * np.eye(2)
+
+    def height(self, x):
+        return 15 * np.sin(x @ self.waves + self.phases).sum(axis=1)
+
+    def log_observation(self, t, x, y):
+        return -0.5 * ((y - self.height(x)) / 2) ** 2
+
+    def sample_observation(self, rng, t, x):
+        return rng.normal(self.height(x), 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pilot", [True, False])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_craft_over_rough_ground_is_found_or_the_result_is_in_doubt(monkeypatch, seed, pilot):
+    states, y = sf.simulate(model := Terrain(seed), 40, seed=seed)
+    if not pilot:
+        monkeypatch.setattr(fitted, "run_pilot", lambda *_: None)
+    with warnings.catch_warnings(action="ignore", category=sf.DegeneracyWarning):
+        result = sf.smooth(model, y, filter="guided", seed=0)
+    found = np.all(np.abs(result.smoothed.mean - states) < 5 * result.smoothed.variance**0.5)
+    assert found == result.reliable
+    assert found or not pilot

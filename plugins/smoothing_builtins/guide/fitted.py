@@ -83,8 +83,9 @@ def fit_guide(
 def _with_pilot(observed: ObservedModel, fitted: "FittedGuide") -> "FittedGuide":
     """Where a bootstrap pilot finds mass that the guide lacks, start new guides from its paths."""
     model, rows = observed.model, observed.rows
-    if not ((run := Run.of(fitted, model, rows)) and (pilot := run_pilot(model, rows, run))):
-        return fitted
+    pilot = run_pilot(model, rows, observed.start.size)
+    if not (pilot and (run := Run.of(fitted, model, rows))):
+        return attrs.evolve(fitted, search=modes.judged_by_noises(fitted.search))
     found = Comparison.of(run, fitted.search.guide.sds, pilot)
     for k in np.linspace(0, N_PATHS - 1, _NEW_STARTS + 2)[1:-1].astype(int).tolist():
         if not (found.matters and found.log_odds > _NOISE):
@@ -97,7 +98,11 @@ def _with_pilot(observed: ObservedModel, fitted: "FittedGuide") -> "FittedGuide"
     search = fitted.search
     if found.matters:
         search = modes.ModeSearch(search.guide, True, search.misgivings or (found.misgiving(),))
-    return attrs.evolve(fitted, search=search, pilot=PilotLaws.of(run, pilot))
+    laws = PilotLaws.of(run, pilot)
+    # A sound pilot that agrees shows that large noises are the model's fault, and not the guide's.
+    return attrs.evolve(
+        fitted, search=search if laws else modes.judged_by_noises(search), pilot=laws
+    )
 
 
 @np.errstate(all="ignore")

@@ -25,6 +25,7 @@ _UNSEEN, _DECISIVE = -20, 3  # log-odds at which another mode: does not count; r
 _TOGETHER, _APART = 0.5, 2.5  # distances between two paths, in sds
 _MOST_ERROR = 0.15  # RMS over time, in sds, that the missing mass would cause in the means
 _MOST_MISSING = 2.0  # of the log-likelihood
+_STRAINED = 2.0, 30.0  # for each noise, and in all: a sum of squares that chance does not reach
 _FAR, _LIKELY = 4.0, 0.1  # a mode this many sds away, with this probability, matters at any length
 
 
@@ -85,6 +86,22 @@ def search_modes(observed: ObservedModel, first: Sites, guide: Guide) -> ModeSea
             return ModeSearch(guide, missed.any, missed.misgivings())
     unsettled = "The posterior has several modes, and new starts kept finding better ones."
     return ModeSearch(guide, True, (unsettled,))
+
+
+def judged_by_noises(search: ModeSearch) -> ModeSearch:
+    """With a misgiving if the guide's path takes far larger steps than the model allows.
+
+    Under a true model, the mean of each standard noise has a square of under 1 on average.
+    """
+    count = np.count_nonzero(search.guide.sites.roots.any(axis=1))
+    squares = np.square(search.guide.noises).sum()
+    if search.misgivings or squares <= _STRAINED[0] * count + _STRAINED[1]:
+        return search
+    strained = (
+        f"The guide's path takes steps {np.sqrt(squares / count):.2g} times as large as the "
+        "model's noise. It may follow a false mode, or the model may not fit the data."
+    )
+    return ModeSearch(search.guide, True, (strained,))
 
 
 def from_path(observed: ObservedModel, guide: Guide, path: Array) -> Guide:

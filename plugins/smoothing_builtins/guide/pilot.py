@@ -14,12 +14,13 @@ import numpy as np
 import smoothing_framework as sf
 from smoothing_framework import Array, numerics
 
-N_PATHS = 1000  # kept from a run; also the particles of a first, small pilot
+N_PATHS = 1000  # kept from a run; also the particles of the guided one
 _MOST_PARTICLES, _MOST_NUMBERS = 20_000, 2.5e7  # of the pilot, and in its history: 200 MB
-_HOPELESS = 10.0  # a small pilot's log-likelihood this far under the guide's: a large one fails too
+_HOPELESS = 10.0  # the sum of 1 / ESS, which the variance of the log-likelihood exceeds
 _FAR = 3.0  # sds of the guided paths, beyond which they may not have looked
 _MOST_ERROR = 0.2  # RMS over time, of the means in sds, or of the sds as a share
 _ALIKE = 0.1  # the same measure, within which two runs' filtering laws differ by chance
+_NOISY = 0.3  # and beyond which the larger of two bootstrap runs may be wrong too
 _LARGER = 4  # times the pilot's particles, for a run that keeps no history: half the pilot's noise
 _MOST_MISSING = 2.0  # of the log-likelihood
 _SOUND = 1.5, 25  # a pilot's laws count if its log-likelihood is within this, and its ESS over that
@@ -43,14 +44,17 @@ class Run(NamedTuple):
         model: sf.StateSpaceModel,
         rows: Sequence[sf.Observation | None],
         n: int = N_PATHS,
+        most_variance: float = math.inf,
     ) -> "Run | None":
-        """None if its particles go where the model fails, or where the data are impossible."""
+        """None if its particles go where the model fails, or its likelihood grows too noisy."""
         rng, steps, moments, total, ess = np.random.default_rng(0), [], [], 0.0, math.inf
         try:
             for now in _sets(filter, rng, model, rows, n):
                 steps.append((now.particles.reshape(n, -1), now.ancestors))
                 moments.append(_moments(now))
                 total, ess = total + now.log_evidence, min(ess, now.ess)
+                if (most_variance := most_variance - 1 / now.ess) < 0:
+                    return None
         except (ArithmeticError, LookupError, ValueError):
             return None
         lines, paths = numerics.systematic_indices(0.5, now.weights, N_PATHS), []
@@ -61,15 +65,11 @@ class Run(NamedTuple):
 
 
 def run_pilot(
-    model: sf.StateSpaceModel, rows: Sequence[sf.Observation | None], guided: Run
+    model: sf.StateSpaceModel, rows: Sequence[sf.Observation | None], d: int
 ) -> Run | None:
-    """The large pilot, unless a small one shows that it would be lost."""
-    small = Run.of(_bootstrap(), model, rows)
-    if small is None or small.log_likelihood < guided.log_likelihood - _HOPELESS:
-        return None
-    length, _, d = small.paths.shape
-    n = int(min(_MOST_NUMBERS / (length * (d + 1)), _MOST_PARTICLES))
-    return (n > N_PATHS and Run.of(_bootstrap(), model, rows, n)) or small
+    """None if it is lost."""
+    n = int(np.clip(_MOST_NUMBERS / (len(rows) * (d + 1)), N_PATHS, _MOST_PARTICLES))
+    return Run.of(_bootstrap(), model, rows, n, _HOPELESS)
 
 
 @attrs.frozen(eq=False)
@@ -140,17 +140,12 @@ class PilotLaws:
         n, given = len(sets[0].weights), np.stack(list(map(_moments, sets)), axis=1)
         if _size(given, self.moments) < _ALIKE:
             return sets
-        others, equal = [], np.full(n, 1 / n)
-        for now in _sets(_bootstrap(), rng, model, rows, _LARGER * max(n, self.n)):
-            x = now.particles[numerics.systematic_indices(rng.random(), now.weights, n)]
-            ess = min(now.ess, n)
-            others.append(
-                sf.ParticleSet(now.t, x, np.log(equal), equal, None, now.log_evidence, ess)
-            )
+        run = _sets(_bootstrap(), rng, model, rows, _LARGER * max(n, self.n))
+        others = [_thinned(rng, now, n) for now in run]
         found = np.stack(list(map(_moments, others)), axis=1)
         if (noise := _size(found, self.moments)) > _size(found, given):
             return sets
-        if noise > 2 * _MOST_ERROR:  # the three disagree, and a thin law makes the result say so
+        if noise > _NOISY:  # the three disagree, and a thin law makes the result say so
             t = _worst_time(found, self.moments)
             others[t] = attrs.evolve(others[t], ess=1.0)
         return others
@@ -171,6 +166,19 @@ def _sets(
     yield (now := filter.initialize(rng, model, n, rows[0]))
     for y in rows[1:]:
         yield (now := filter.step(rng, model, now, y))
+
+
+def _thinned(rng: np.random.Generator, now: sf.ParticleSet, n: int) -> sf.ParticleSet:
+    """n of the particles. Far ones are favoured and weigh less, as they may hold the variance."""
+    mean, sd = _moments(now)
+    scores = (now.particles.reshape(len(now.weights), -1) - mean) / _floored(mean, sd)
+    favours = 1 + np.square(scores).mean(axis=1)
+    chances = now.weights * favours
+    chosen = numerics.systematic_indices(rng.random(), chances / chances.sum(), n)
+    found = sf.ParticleSet.weigh(
+        now.t, now.particles[chosen], -np.log(favours[chosen]), ancestors=None
+    )
+    return attrs.evolve(found, log_evidence=now.log_evidence, ess=min(now.ess, found.ess))
 
 
 def _moments(now: sf.ParticleSet) -> Array:
