@@ -87,7 +87,7 @@ def cost_of_checks() -> Iterator[list[str]]:
         (Families, "follow", lambda *_: False),
         (Families, "count", lambda *_: None),
         (Trajectories, "ess", lambda *_: None),
-        (diagnostics, "examine", lambda *_: {}),
+        (diagnostics, "examine", lambda *_, **__: {}),
     ]
     for name, steps in ("ar1", 100), ("ar1", 1000), ("volatility", 1000), ("ar1-bare", 1000):
         ratios = []
