@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_equal
-from scipy.special import ndtr
+from scipy import stats
+from scipy.special import ndtr, xlogy
 
 import smoothing_framework as sf
 from linear_models import co2, random_case
@@ -148,10 +149,11 @@ def test_a_number_that_others_imply_must_agree():
     assert stream.log_likelihood == pytest.approx(sf.smooth(model, y).log_likelihood)
 
 
-def test_rounding_is_reported():
-    model = attrs.evolve(PLANE, initial_cov=1e40 * np.eye(2))
+@pytest.mark.parametrize(("variance", "y"), [(1e40, Y_PLANE), (1, [[1e200, 0]])])
+def test_rounding_is_reported(variance, y):
+    model = attrs.evolve(PLANE, initial_cov=variance * np.eye(2))
     with pytest.warns(sf.DegeneracyWarning, match="Rounding"):
-        assert not fed(sf.Stream(model), Y_PLANE).reliable
+        assert not fed(sf.Stream(model), y).reliable
 
 
 def test_a_scalar_state_that_names_the_filter():
@@ -174,6 +176,49 @@ def test_a_finite_state():
     assert stream.estimate == pytest.approx(exact.estimate)
     ahead = stream.filtered.probabilities @ HMM.transition_matrix
     assert_allclose(stream.forecast().states.probabilities[0], ahead, atol=5 * 0.5 / 20_000**0.5)
+
+
+class Quakes(sf.StateSpaceModel):
+    """Counts in three regimes, of which one is very rare. It does not say how many there are."""
+
+    rates = np.array([13.0, 20.0, 60.0])
+    switches = np.array([[0.9, 0.1, 0], [0.1, 0.9 - 1e-5, 1e-5], [0, 0.5, 0.5]])
+
+    def sample_initial(self, rng, n):
+        return np.zeros(n, int)
+
+    def log_initial(self, x):
+        return np.where(x == 0, 0.0, -np.inf)
+
+    def sample_transition(self, rng, t, x_prev):
+        return (rng.random((len(x_prev), 1)) > self.switches.cumsum(axis=1)[x_prev, :2]).sum(axis=1)
+
+    def log_transition(self, t, x_prev, x):
+        return xlogy(1, self.switches[x_prev, x])
+
+    def log_observation(self, t, x, y):
+        return stats.poisson.logpmf(y, self.rates[x])
+
+    def sample_observation(self, rng, t, x):
+        return rng.poisson(self.rates[x])
+
+
+def test_a_rare_regime_of_a_model_that_does_not_count_its_states():
+    y = [12, 19, 22, 80, 60]
+    stream, exact = fed(sf.Stream(Quakes()), y), sf.exact.forward_backward(Quakes(), y, n_states=3)
+    assert stream.log_likelihood == pytest.approx(exact.log_likelihood)
+    assert_allclose(stream.filtered.probabilities, exact.filtered.probabilities[-1], atol=1e-12)
+    with pytest.raises(sf.ImpossibleObservationError, match="No state can explain"):
+        stream.update(-1)
+    tails = stats.poisson.sf([[80], [79]], Quakes.rates) @ exact.predicted.probabilities[3]
+    highest, lowest = stats.norm.isf(tails)
+    assert lowest - 0.01 < sf.smooth(Quakes(), y, seed=0).residuals()[3] < highest + 0.01
+
+
+@pytest.mark.slow
+def test_a_rare_event_is_no_false_alarm():
+    y, rare = sf.simulate(PLANE, 12, seed=0)[1], sf.AdditiveFunctional(lambda t, x: x[:, 0] > 2.5)
+    assert all(fed(sf.Stream(PLANE, rare, seed=seed), y).reliable for seed in range(60))
 
 
 @pytest.mark.parametrize("cut", [0, 1, 12])

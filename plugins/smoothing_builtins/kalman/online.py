@@ -45,7 +45,7 @@ class OnlineKalman(sf.OnlineSolver):
                 step = square_root.observe(step, system, t, rows[-1])
         law, window = step.law, self._window(statistics, step)
         spoilt = statistics["spoilt"].item() if t else -1
-        if spoilt < 0 and (step.spoilt or not np.isfinite(law.root).all()):
+        if spoilt < 0 and (step.spoilt or not np.isfinite(law.root.sum() + step.log_evidence)):
             spoilt = t
         vague = _is_vague(system) if t < 2 else statistics["vague"].item()
         new = dict(zip(law._fields, map(np.asarray, law), strict=True))

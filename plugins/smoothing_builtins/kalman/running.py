@@ -23,6 +23,7 @@ _WAITING = 20, 200  # the least and the most terms that may wait
 _WAITING_NUMBERS = 2**20  # in their covariances, which sets that count
 _QUADRATIC = 1e-8  # a third difference of h, over its size, that is only rounding
 _MOST_MISSED = 0.25  # of the terms' sd, by the lines
+_STANDARD_ERRORS = 5.0  # by which the draws must show that
 
 
 class Given(NamedTuple):
@@ -105,7 +106,7 @@ class RunningSum:
         such states would leave too few digits."""
         total, waiting = self._read(old)
         total, waiting = total and total.after(backward), waiting and waiting.after(backward)
-        new = {"spreads": old.get(self.prefix + "spreads", np.zeros(2))}
+        new = {name: old.get(self.prefix + name, np.zeros(2)) for name in ("spreads", "noises")}
         times = old.get(self.prefix + "times", np.zeros(0, int))
         most = np.clip(_WAITING_NUMBERS // states.cov.size, *_WAITING)
         if self.prefix + "changed" in old or self._has_changed(t - 1, old):
@@ -124,8 +125,10 @@ class RunningSum:
             if t - first < most and not oldest.is_forgotten(n_flat):
                 break
             if not (term := self._exact(rng, first, oldest)):
-                term, spreads = self._line(rng, first, oldest)
-                new["spreads"] = new["spreads"].reshape(2, -1) + spreads
+                term, products = self._line(rng, first, oldest)
+                noises = 2 * products.var(axis=1) / products.shape[1]  # the draws are mirrored
+                new["spreads"] = new["spreads"].reshape(2, -1) + products.mean(axis=1)
+                new["noises"] = new["noises"].reshape(2, -1) + noises
             total, times = term.plus(total, first), times[1:]
         if total:
             new |= {name: part for name, part in total._asdict().items() if part is not None}
@@ -153,7 +156,8 @@ class RunningSum:
                 "kalman may call it again for earlier times; smoother='paris' does not."
             )
         missed, whole = now.get(self.prefix + "spreads", (0, 0))
-        if np.any(missed > _MOST_MISSED**2 * whole):
+        noise, _ = now.get(self.prefix + "noises", (0, 0))
+        if np.any(missed > _MOST_MISSED**2 * whole + _STANDARD_ERRORS * np.sqrt(noise)):
             yield (
                 "The functional is not quadratic, in a part of the state that is never forgotten, "
                 "so its estimate is rough. sf.smooth has no such limit."
@@ -199,7 +203,8 @@ class RunningSum:
         return Quadratic(centre + bends[..., n:].sum(-1), (ahead - bends)[..., :n], curvature)
 
     def _line(self, rng: np.random.Generator, t: int, states: Given) -> tuple[Quadratic, Array]:
-        """The term's regression on z; and its variance that z explains beyond that, and in all."""
+        """The term's regression on z; and (2, draws, entries), whose means are the variance that z
+        explains beyond that, and the term's whole variance."""
         noise, n = kernels.square_root(states.cov).T, states.slope.shape[1]
         z, w = np.split(matched_normals(rng, self.n, n + 2 * len(noise)), [n], axis=1)
         means = states.mean + z @ states.slope.T
@@ -207,5 +212,5 @@ class RunningSum:
         constant = twins.mean(axis=(0, 1))
         slope = np.tensordot(twins.mean(axis=0), z, (0, 0)) / len(z)
         left = twins - constant - np.moveaxis(slope @ z.T, -1, 0)
-        spreads = (left[0] * left[1]).mean(axis=0), twins.var(axis=(0, 1))
-        return Quadratic(constant, slope), np.reshape(spreads, (2, -1))
+        products = np.array([left[0] * left[1], np.square(twins - constant).mean(axis=0)])
+        return Quadratic(constant, slope), products.reshape(2, len(z), -1)

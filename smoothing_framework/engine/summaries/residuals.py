@@ -119,6 +119,7 @@ def _tail(
     if whole:
         gaps = np.unique(np.r_[np.arange(8), np.rint(gaps)])
     heights: list[float] = []
+    listed = forward.solved is not None and x.dtype.kind != "f"  # so no state lies further out
     for point in y + sign * gaps:
         row = np.full(
             series.values[t].shape, point, np.int64 if series.integers and whole else float
@@ -128,7 +129,7 @@ def _tail(
                 each = weights * np.exp(checked.log_observation(forward.problem.model, t, x, row))
         except (ComponentError, ValueError, LookupError, ArithmeticError):  # past the support
             each = np.zeros(1)
-        if not heights and _has_few_terms(each):  # past the last of the states
+        if not (heights or listed) and _has_few_terms(each):  # past the last of the states
             return 0.0, np.nan
         heights.append(each.sum())
         if heights[-1] < _NEGLIGIBLE * heights[0] or not heights[-1]:
