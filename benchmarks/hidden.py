@@ -69,7 +69,9 @@ def noisy(
 def counts(level: float) -> Sensor:
     return Sensor(
         lambda u, y: y * (level + u) - np.exp(level + u) - special.gammaln(y + 1),
-        lambda rng, u: rng.poisson(np.exp(level + u)).astype(float),
+        lambda rng, u: rng.poisson(np.exp(np.minimum(level + u, 40))).astype(
+            float
+        ),  # NumPy's limit
         lambda u, y: special.gammaincc(y + 1, np.exp(level + u)),
         1,
     )
