@@ -51,12 +51,12 @@ def choose(
 def _candidates(model: StateSpaceModel, settings: Settings) -> Iterator[Settings]:
     """An exact method, by the rule of `sf.smooth`; then particles."""
     if not settings.automatic:
-        smoother = settings.chosen_smoother
+        solves = settings.chosen_smoother.provides("for_stream")
         plain: dict[str, Any] = {
             "filter": settings.filter or DEFAULT_FILTER,
             "smoother": settings.smoother or _SMOOTHERS[0],
         }
-        yield settings if smoother.provides("for_stream") else attrs.evolve(settings, **plain)
+        yield settings if solves else attrs.evolve(settings, **plain)
         return
     structure = Structure.of(model)
     if structure.defeats_particles or (not settings.sized and is_solvable(model)):
