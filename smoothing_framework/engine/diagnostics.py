@@ -38,6 +38,7 @@ _MOST_STREAM_DRIFT, _LONG_STREAM = (0.03, 0.1), 500
 _HARMLESS_ESS = 2.0  # a dip of the ESS that stays above this spoils only its own time
 _LOW_ESS_SHARE = 0.017  # of N = 1000: the S&P 500 dips to 8-10, the paper's models to 27 or more
 _LEAST_FILTERING_SHARE = 0.025  # of N = 1000: laws were 1 to 4 sds off at 7 to 21, right from 54
+_LEAST_TERMS_SHARE = 0.3  # of N = 1000: terms were over 0.25 off at 39 and 218, right from 521
 _LEAST_LAST_SHARE = 0.025  # of N = 1000: the forecast then has a standard error of 0.2 sd
 _STOP_RISK = 1.25  # times the limit of the log-likelihood's error; a closer case runs to its end
 _FEWEST_FOR_SPREAD = 4  # replicates; the variance of fewer log-likelihoods says too little
@@ -194,6 +195,17 @@ def thin_filtering(ess: Array, n_particles: int, own_pass: bool) -> Doubts:
     found = collapse(ess, n_particles, floor=floor)
     preface = "The filtering laws take a pass of their own. " * own_pass
     return {kind: preface + text for kind, text in found.items()}
+
+
+def noisy_terms(ess: Array, n_particles: int) -> Doubts:
+    """For a pass of its own, in which each term is a difference of two runs' log-likelihoods."""
+    usual = 1 / np.mean(1 / ess)
+    if usual >= _LEAST_TERMS_SHARE * min(n_particles, 2 * _REFERENCE_N):
+        return {}
+    return {
+        "terms": "The likelihood's terms are noisy, though their sum is not: the pass that gives "
+        f"them has an effective sample size of about {usual:.0f} of {n_particles}."
+    }
 
 
 def thin_ending(ess: float, n_particles: int) -> Doubts:

@@ -20,7 +20,7 @@ from smoothing_framework.interfaces.smoothers.forward import ForwardPass
 from smoothing_framework.numerics.arrays import Array
 from smoothing_framework.support import memory
 
-FILTERING, FORECAST, PATHS = "filtering", "forecast", "paths"
+FILTERING, TERMS, FORECAST, PATHS = "filtering", "terms", "forecast", "paths"
 """The groups of summaries that have checks of their own, which run when one is first asked for."""
 
 
@@ -60,6 +60,7 @@ class ForwardSummaries(ABC):
     def log_likelihood_terms(self) -> Array:
         """(T + 1,): log p(y_t | y_0..y_{t-1}). They sum to `log_likelihood`."""
         self._asked_for(FILTERING)
+        self._asked_for(TERMS)
         return pooled_terms([run._terms() for run in self._single_runs()])
 
     def forecast(self, steps: int = 1) -> Forecast:

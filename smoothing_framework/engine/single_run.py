@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from smoothing_framework.engine import diagnostics, identities
-from smoothing_framework.engine.forward_summaries import FILTERING, FORECAST, PATHS
+from smoothing_framework.engine.forward_summaries import FILTERING, FORECAST, PATHS, TERMS
 from smoothing_framework.engine.results import FilterResult, SmoothingResult
 from smoothing_framework.errors import UnavailableError
 from smoothing_framework.interfaces.filters.circular import described
@@ -98,6 +98,8 @@ class SinglePass(FilterResult):
         if group == FORECAST and not solved:
             ess = self._filtering_ess() if self._ends_on_own_pass else self.ess
             return diagnostics.thin_ending(ess[-1], n)
+        if group == TERMS and self._own_pass:
+            return diagnostics.noisy_terms(self._filtering_ess(), n)
         if group != FILTERING:
             return {}
         if solved:

@@ -106,6 +106,19 @@ def test_an_exact_filter_is_checked_too():
         _ = result.filtered
 
 
+def test_terms_need_more_particles_than_laws():
+    class Thin(SecondPass):
+        def filtering_sets(self, *arguments):
+            return (attrs.evolve(now, ess=200) for now in super().filtering_sets(*arguments))
+
+    result = sf.smooth(AR1, Y, filter=Thin(lambda now: now), seed=0)
+    assert result.filtered.mean.shape == (30,)
+    assert result.reliable
+    with pytest.warns(sf.DegeneracyWarning, match="terms are noisy"):
+        _ = result.log_likelihood_terms
+    assert not result.reliable
+
+
 def test_one_smoothed_law_on_one_particle():
     def smooth(self, rng, forward):
         found = FFBSi.smooth(self, rng, forward)
