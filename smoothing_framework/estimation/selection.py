@@ -77,7 +77,9 @@ def select(
 
 def general(settings: Settings) -> LikelihoodMethod:
     """The likelihood that runs any filter and smoother, and so serves any model."""
-    return next(filter(_is_general, _ranked())).using(settings.filter, settings.smoother)
+    own = (cls() for cls in ready("likelihood") if is_built_in("likelihood", cls))
+    found: LikelihoodMethod = next(filter(_is_general, own))
+    return found.using(settings.filter, settings.smoother)
 
 
 def _named(method: LikelihoodMethod, settings: Settings) -> LikelihoodMethod:
