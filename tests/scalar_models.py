@@ -5,6 +5,7 @@ import numpy as np
 from scipy import stats
 
 import smoothing_framework as sf
+from smoothing_builtins.models import NoisyAR1
 
 
 @attrs.frozen
@@ -95,3 +96,11 @@ class ThetaLogistic(sf.LinearObservationModel):
 
     def linear_observation(self, t):
         return 1.0, self.sigma_v**2
+
+
+@attrs.frozen(kw_only=True)
+class Failing(NoisyAR1):
+    """Here, and not in its test, so that a worker process can import it."""
+
+    def linear_observation(self, t):
+        return 1.0, self.sigma_v**2 if self.sigma_v < 1.1 else np.nan  # on a third of the prior

@@ -14,7 +14,7 @@ import pytest
 from scipy import stats
 
 import smoothing_framework as sf
-from smoothing_builtins.models import NoisyAR1
+from scalar_models import Failing
 from smoothing_framework.estimation.bayes import chains
 from smoothing_framework.estimation.fit import METHODS
 from support import AR1
@@ -56,12 +56,6 @@ def executor(request, pools, monkeypatch):
     counted = Counting(pool, monkeypatch)
     yield pool
     assert counted.n_jobs
-
-
-@attrs.frozen(kw_only=True)
-class Failing(NoisyAR1):
-    def linear_observation(self, t):
-        return 1.0, self.sigma_v**2 if self.sigma_v < 1.1 else np.nan  # on a third of the prior
 
 
 def sample(name, likelihood, model, **options):
