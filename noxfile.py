@@ -106,7 +106,7 @@ def vectors(session: nox.Session) -> None:
 
 @nox.session
 def reliability(session: nox.Session) -> None:
-    """Count the default call's silent wrong answers and false alarms."""
+    """Count the silent wrong answers and false alarms of default calls and streams."""
     session.install(".")
     _measure(session, "reliability")
 
